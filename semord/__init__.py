@@ -1,0 +1,1 @@
+"""Structural equation models for ordinal data, in lavaan's syntax."""

@@ -1,0 +1,1 @@
+"""The user's data to coded arrays, with every check and message."""

@@ -1,0 +1,98 @@
+"""The data as estimators see them: coded arrays, one set per group."""
+
+from collections.abc import Hashable, Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from semord._arrays import Floats, Ints
+from semord.errors import Note
+
+MISSING_CODE = -1
+
+
+@dataclass(frozen=True, eq=False)
+class GroupSample:
+    """One group's cases, or its summary statistics.
+
+    Attributes
+    ----------
+    label
+        The group's value in the user's data; ``None`` without groups.
+    codes : (n, ordinal) int8
+        0 to K - 1, every one of them observed in this group, or ``MISSING_CODE``.
+    values : (n, continuous) float64
+        NaN where missing.
+    rows : (n,)
+        Each case's position in the user's frame.
+    cov, mean
+        Summary data, in the order of ``Sample.continuous``; the arrays above then have no rows.
+        ``cov`` is exactly what the user gave: estimators rescale it.
+    """
+
+    label: Hashable
+    nobs: int
+    codes: Ints
+    values: Floats
+    rows: Ints
+    cov: Floats | None = None
+    mean: Floats | None = None
+
+    @property
+    def complete(self) -> bool:
+        return not ((self.codes == MISSING_CODE).any() or np.isnan(self.values).any())
+
+    def take(self, cases: Ints) -> "GroupSample":
+        """The cases at these positions, which may repeat."""
+        return replace(
+            self, nobs=len(cases), codes=self.codes[cases], values=self.values[cases], rows=self.rows[cases]
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class Sample:
+    """Every group's data. A single group is a tuple of one.
+
+    Attributes
+    ----------
+    ordinal, continuous
+        Column names of ``codes`` and ``values``. Each keeps the model's order, with predictors last.
+    categories
+        For each ordinal variable, the user's answer behind each code.
+    index
+        The index of the user's frame; ``None`` for summary data.
+    n_given
+        Rows in the user's frame.
+    missing
+        "listwise", "pairwise" or "fiml".
+    rescale
+        For summary data: whether ``cov`` has divisor N - 1, so that likelihood estimators multiply it by (N - 1) / N.
+    """
+
+    ordinal: tuple[str, ...]
+    continuous: tuple[str, ...]
+    categories: Mapping[str, tuple[Hashable, ...]]
+    groups: tuple[GroupSample, ...]
+    group_name: str | None = None
+    index: pd.Index | None = None
+    n_given: int = 0
+    missing: str = "listwise"
+    rescale: bool = True
+    notes: tuple[Note, ...] = ()
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        return self.ordinal + self.continuous
+
+    @property
+    def n_categories(self) -> tuple[int, ...]:
+        return tuple(len(self.categories[name]) for name in self.ordinal)
+
+    @property
+    def nobs(self) -> int:
+        return sum(group.nobs for group in self.groups)
+
+    @property
+    def has_cases(self) -> bool:
+        return self.groups[0].cov is None
