@@ -48,8 +48,8 @@ def diagnose(source: Source, before: list[Token], token: Token) -> Mistake:
 
     unclosed = _unclosed(before)
     wants_operand = not before or before[-1].type not in _OPERANDS
-    if unclosed and not wants_operand and token.type in ("_END", "OPERATOR"):
-        return Mistake(unclosed[-1].start_pos or 0, "This '(' is never closed. Expected ')'.")
+    if unclosed and not wants_operand and (token.type in ("_END", "OPERATOR") or token.line != before[-1].line):
+        return Mistake(unclosed[-1].start_pos or 0, "This '(' is never closed. Expected ')' or ','.")
     has_operator = any(earlier.type == "OPERATOR" for earlier in before)
     if token.type == "OPERATOR" and has_operator and not wants_operand:
         return _second_operator(before, token)

@@ -64,7 +64,8 @@ def _convert(node: Node, depth: int) -> Expression:
 
 def _quotient(node: Node, depth: int) -> Expression:
     """Read a/b*c/d as (a*c)/(b*d), which stays shallow however long it is."""
-    above, below = [node.children[0]], []
+    above = [node.children[0]]
+    below: list[Node] = []
     for link, child in zip(node.links, node.children[1:], strict=True):
         if link == "?":
             raise Mistake(link.start_pos or 0, "Expected +, -, *, / or ^. A '?' only sets a parameter's start value.")

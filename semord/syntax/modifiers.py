@@ -134,7 +134,7 @@ def _value_or_label(node: Node) -> float | str | None:
     if _is_na(node):
         return math.nan
     if node.kind in ("STRING", "QUOTED_NAME") or (node.kind == "NAME" and node.text not in NOT_FINITE):
-        return node.text.strip() or None
+        return node.text or None
     return _number(
         node,
         "Expected a number, NA or one label. To compute with labels, give this parameter its own label "
@@ -160,4 +160,4 @@ def _number(node: Node, message: str) -> float:
 def _text(node: Node, example: str) -> str | None:
     if node.kind != "STRING" and not node.is_name:
         raise Mistake(node.start, f"Expected a name in quotes, as in {example}.")
-    return None if _is_na(node) else node.text.strip() or None
+    return None if _is_na(node) else node.text or None
