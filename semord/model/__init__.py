@@ -1,0 +1,1 @@
+"""From statements to a parameter table, and from there to implied moments and their derivatives."""

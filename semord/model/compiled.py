@@ -1,0 +1,86 @@
+"""The compiled model: what every estimator consumes."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from semord._arrays import Bools, Floats
+from semord.layout import Layout
+from semord.model.expressions import Expressions, compile_constraints, compile_definitions
+from semord.model.group import GroupModel, GroupState, compile_group
+from semord.model.placement import place
+from semord.model.table import ParameterTable
+
+
+@dataclass(frozen=True, eq=False)
+class Restrictions:
+    """The model's constraints as functions of θ: c = 0 where ``is_equality``, else c >= 0."""
+
+    expressions: Expressions
+    is_equality: Bools
+
+    def values(self, theta: Floats) -> Floats:
+        return self.expressions.values(stated_values(self.expressions.table, theta))
+
+    def jacobian(self, theta: Floats) -> Floats:
+        return self.expressions.jacobian(stated_values(self.expressions.table, theta))
+
+
+@dataclass(frozen=True, eq=False)
+class CompiledModel:
+    """A parameter table with the means to evaluate it, group by group."""
+
+    table: ParameterTable
+    groups: tuple[GroupModel, ...]
+    definitions: Expressions
+    restrictions: Restrictions | None
+
+    @property
+    def layout(self) -> Layout:
+        return self.table.layout
+
+    @property
+    def n_free(self) -> int:
+        return self.table.n_free
+
+    def at(self, theta: Floats) -> tuple[GroupState, ...]:
+        """Each group's matrices and implied moments at θ (..., n_free); see also ``Jacobian``."""
+        return tuple(group.at(theta) for group in self.groups)
+
+    def row_values(self, theta: Floats) -> Floats:
+        """The value (..., rows) of every row of the table, derived ones included."""
+        values = np.empty((*theta.shape[:-1], len(self.table.rows)))
+        for group in self.groups:
+            values[..., group.rows] = group.at(theta).row_values
+        return values
+
+    def with_covariates(self, moments: Sequence[tuple[Floats, Floats]]) -> "CompiledModel":
+        """Set the "sample" rows to each group's mean and covariance of ``table.roles.covariates``."""
+        if not self._sample_rows:
+            return self
+        rows, index = list(self.table.rows), {name: k for k, name in enumerate(self.table.roles.covariates)}
+        for k in self._sample_rows:
+            row, (mean, cov) = rows[k], moments[rows[k].group]
+            value = mean[index[row.lhs]] if row.op == "~1" else cov[index[row.lhs], index[row.rhs]]
+            rows[k] = row._replace(value=float(value))
+        return compile_model(replace(self.table, rows=tuple(rows)))
+
+    @cached_property
+    def _sample_rows(self) -> list[int]:
+        return [k for k, row in enumerate(self.table.rows) if row.status == "sample"]
+
+
+def compile_model(table: ParameterTable) -> CompiledModel:
+    placement = place(table)
+    groups = tuple(compile_group(table, placement, group) for group in range(len(table.groups)))
+    is_equality = np.array([constraint.op == "==" for constraint in table.constraints], bool)
+    constraints = compile_constraints(table, table.constraints)
+    restrictions = Restrictions(constraints, is_equality) if len(constraints) else None
+    return CompiledModel(table, groups, compile_definitions(table), restrictions)
+
+
+def stated_values(table: ParameterTable, theta: Floats) -> Floats:
+    """The rows' values (..., rows) as far as θ and the fixed values state them; derived rows are NaN."""
+    return np.where(table.free >= 0, theta[..., table.free], table.values) if table.n_free else table.values

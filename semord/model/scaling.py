@@ -1,0 +1,90 @@
+"""Moving a solution between equivalent scalings of its factors."""
+
+from collections import defaultdict
+from dataclasses import replace
+
+import numpy as np
+
+from semord._arrays import Floats
+from semord.model.compiled import CompiledModel, compile_model, stated_values
+from semord.model.table import ParameterTable, numbered
+from semord.model.units import units_of
+
+
+def loadings_by_factor(table: ParameterTable) -> dict[tuple[int, str], list[int]]:
+    """For each group and factor, the rows of its loadings that are not fixed at 0; lower-order factors come first."""
+    loadings: dict[tuple[int, str], list[int]] = defaultdict(list)
+    for k, row in enumerate(table.rows):
+        if row.op == "=~" and (row.status == "free" or row.value != 0):
+            loadings[row.group, row.lhs].append(k)
+    ordered: dict[tuple[int, str], list[int]] = {}
+    while loadings:
+        ready = [key for key, ks in loadings.items() if all((key[0], table.rows[k].rhs) not in loadings for k in ks)]
+        ordered |= {key: loadings.pop(key) for key in ready or list(loadings)}
+    return ordered
+
+
+def markers(table: ParameterTable) -> list[int]:
+    """The rows of the loadings that alone set a factor's scale."""
+    found = []
+    for rows in loadings_by_factor(table).values():
+        fixed = [k for k in rows if table.rows[k].status == "fixed"]
+        if len(fixed) == 1 and len(rows) > 1:
+            found += fixed
+    return found
+
+
+def release_markers(model: CompiledModel) -> CompiledModel:
+    """The same moments with the markers set free, so that a weak one can pass through zero."""
+    table = model.table
+    rows, by_factor, places = list(table.rows), loadings_by_factor(table), {}
+    for k in markers(table):
+        row = rows[k]
+        # Markers stay equal across groups whose other loadings are equal.
+        shared = min(table.free[other] for other in by_factor[row.group, row.lhs] if other != k)
+        rows[k] = row._replace(status="free", free=places.setdefault(shared, table.n_free + k), value=np.nan)
+    return compile_model(replace(table, rows=numbered(rows), constraints=(), definitions=()))
+
+
+def restore_markers(model: CompiledModel, released: CompiledModel, theta: Floats) -> Floats:
+    """Rescale the factors of a solution of ``release_markers(model)`` to the markers of ``model``."""
+    table, units = model.table, units_of(model)
+    values = stated_values(released.table, theta)
+    for k in markers(table):
+        scales = units.ones()
+        scales[table.rows[k].group, units.names.index(table.rows[k].lhs)] = table.rows[k].value / values[k]
+        values = values * units.factors(scales)
+    return values[table.first_rows]
+
+
+def orient_factors(model: CompiledModel, theta: Floats) -> Floats:
+    """Sign each factor so that its first indicator loads positively, wherever the model leaves the sign open.
+
+    A starting value on that loading gives the sign instead.
+    """
+    table = model.table
+    by_factor = loadings_by_factor(table)
+    seen: set[tuple[int, str]] = set()
+    for key, rows in by_factor.items():
+        places = set(table.free[rows])
+        if key in seen or -1 in places:
+            continue
+        together = [other for other, ks in by_factor.items() if not places.isdisjoint(table.free[ks].tolist())]
+        seen.update(together)
+        if (theta[table.free[rows[0]]] < 0) != (table.values[rows[0]] < 0):
+            theta = _flipped(model, theta, together)
+    return theta
+
+
+def _flipped(model: CompiledModel, theta: Floats, factors: list[tuple[int, str]]) -> Floats:
+    table, units = model.table, units_of(model)
+    signs = units.ones()
+    for group, name in factors:
+        signs[group, units.names.index(name)] = -1.0
+    values = stated_values(table, theta) * units.factors(signs)
+    flipped = values[table.first_rows]
+    allowed = np.array_equal(stated_values(table, flipped), values, equal_nan=True)
+    if allowed and (restrictions := model.restrictions):
+        before, after = restrictions.values(theta), restrictions.values(flipped)
+        allowed = bool(np.where(restrictions.is_equality, abs(after) <= abs(before) + 1e-9, after >= -1e-9).all())
+    return flipped if allowed else theta
