@@ -1,7 +1,7 @@
 """The data as estimators see them: coded arrays, one set per group."""
 
 from collections.abc import Hashable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
@@ -10,6 +10,22 @@ from semord._arrays import Floats, Ints
 from semord.errors import Note
 
 MISSING_CODE = -1
+
+
+@dataclass(frozen=True)
+class Coding:
+    """How one column was read, so that new cases can be read in the same way.
+
+    Attributes
+    ----------
+    scores
+        The code or number behind each answer; ``None`` where numbers stand for themselves.
+    na_values
+        The answers that the user declared missing.
+    """
+
+    scores: Mapping[Hashable, float] | None = None
+    na_values: tuple[Hashable, ...] = ()
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,9 +61,7 @@ class GroupSample:
 
     def take(self, cases: Ints) -> "GroupSample":
         """The cases at these positions, which may repeat."""
-        return replace(
-            self, nobs=len(cases), codes=self.codes[cases], values=self.values[cases], rows=self.rows[cases]
-        )
+        return replace(self, nobs=len(cases), codes=self.codes[cases], values=self.values[cases], rows=self.rows[cases])
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,7 +73,7 @@ class Sample:
     ordinal, continuous
         Column names of ``codes`` and ``values``. Each keeps the model's order, with predictors last.
     categories
-        For each ordinal variable, the user's answer behind each code.
+        For each ordinal variable, the user's answer behind each code; a tuple of answers where they were merged.
     index
         The index of the user's frame; ``None`` for summary data.
     n_given
@@ -68,6 +82,8 @@ class Sample:
         "listwise", "pairwise" or "fiml".
     rescale
         For summary data: whether ``cov`` has divisor N - 1, so that likelihood estimators multiply it by (N - 1) / N.
+    codings
+        How each variable, and the group column, was read.
     """
 
     ordinal: tuple[str, ...]
@@ -80,6 +96,7 @@ class Sample:
     missing: str = "listwise"
     rescale: bool = True
     notes: tuple[Note, ...] = ()
+    codings: Mapping[str, Coding] = field(default_factory=dict)
 
     @property
     def names(self) -> tuple[str, ...]:
