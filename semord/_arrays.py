@@ -1,4 +1,4 @@
-"""Array types shared by the whole package."""
+"""Array types and chunking, shared by the whole package."""
 
 from typing import Any
 
@@ -8,3 +8,11 @@ from numpy.typing import NDArray
 Floats = NDArray[np.floating[Any]]
 Ints = NDArray[np.integer[Any]]
 Bools = NDArray[np.bool_]
+
+_CHUNK_NUMBERS = 2**21
+
+
+def chunks(count: int, numbers_each: int) -> list[slice]:
+    """Split ``count`` items into runs that hold about two million numbers."""
+    length = max(1, _CHUNK_NUMBERS // max(numbers_each, 1))
+    return [slice(start, min(start + length, count)) for start in range(0, count, length)]

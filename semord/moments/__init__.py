@@ -1,0 +1,1 @@
+"""Sample moments of ordinal and continuous variables, and their influence functions."""

@@ -1,0 +1,69 @@
+"""Γ, the asymptotic covariance of the sample moments, formed only when it is the smaller matrix."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, Protocol
+
+import numpy as np
+
+from semord._arrays import Floats, chunks
+from semord.limits import require_memory
+
+
+class Influence(Protocol):
+    """A matrix Z (n_cases, size) with Γ = ZᵀZ, which can make its rows on demand."""
+
+    @property
+    def shape(self) -> tuple[int, ...]: ...
+
+    def __getitem__(self, cases: slice, /) -> Floats: ...
+
+
+@dataclass(frozen=True, eq=False)
+class Gamma:
+    """Give either the cases' ``influence`` or the ``known`` matrix; ``known_diagonal`` spares a pass over the cases."""
+
+    influence: Influence | None = None
+    known: Floats | None = None
+    known_diagonal: Floats | None = None
+
+    @cached_property
+    def factor(self) -> Floats | None:
+        """Z, if it has fewer rows than columns."""
+        if self.influence is None or self.influence.shape[0] >= self.influence.shape[1]:
+            return None
+        n, size = self.influence.shape
+        _require(n * size + n * n)
+        return self.influence[0:n]
+
+    @cached_property
+    def matrix(self) -> Floats:
+        if self.influence is None:
+            assert self.known is not None
+            return self.known
+        n, size = self.influence.shape
+        _require(size * size)
+        total = np.zeros((size, size))
+        # A product is efficient only with enough rows, however long they are.
+        for cases in chunks(n, min(size, 1024)):
+            rows = self.influence[cases]
+            total += rows.T @ rows
+        return total
+
+    @cached_property
+    def diagonal(self) -> Floats:
+        if self.known_diagonal is not None:
+            return self.known_diagonal
+        return self.matrix.diagonal() if self.factor is None else np.einsum("nm,nm->m", self.factor, self.factor)
+
+    def times(self, rows: Floats) -> Floats:
+        """``rows`` (k, size) times Γ."""
+        return rows @ self.matrix if self.factor is None else (rows @ self.factor.T) @ self.factor
+
+    def __getstate__(self) -> dict[str, Any]:
+        """The cached matrices are large, and quick to make again."""
+        return {name: self.__dict__[name] for name in self.__dataclass_fields__}
+
+
+def _require(floats: int) -> None:
+    require_memory(2.0 * floats, "The covariance of the sample moments", "Fit fewer variables at a time.")
