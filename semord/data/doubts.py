@@ -55,6 +55,18 @@ def far_off_note(codes: Mapping[str, Sequence[float]]) -> list[Note]:
     return [Note(text, warn=True)]
 
 
+def renamed_twins(names: Sequence[str], columns: Sequence[str]) -> list[Note]:
+    """Warn where a file seems to have had one heading twice: pandas then calls the second column "x.1"."""
+    unused = set(columns).difference(names)
+    twins = [f"{name!r} and '{name}.1'" for name in names if f"{name}.1" in unused and f"{name}.2" not in columns]
+    if not twins:
+        return []
+    text = (
+        f"The data have both {listing(twins)}, as when a file repeats a heading. Check that the first is the one meant."
+    )
+    return [Note(text, warn=True)]
+
+
 def doubts_about_answers(column: Column, answers: Sequence[Any], had_missing: bool) -> list[Note]:
     """Warnings about the observed answers of a column that is ordinal, or scored from text."""
     name, texts = column.name, []
@@ -68,8 +80,8 @@ def doubts_about_answers(column: Column, answers: Sequence[Any], had_missing: bo
     elif column.order == "option":
         if had_missing and (lost := [a for a in column.levels if a in _LOST_BY_PANDAS and a not in answers]):
             texts.append(
-                f"Nobody answered {quoted(lost)} to {name}, which has missing values. pandas reads that word as missing: "
-                "if it was an answer, read the file with keep_default_na=False."
+                f"Nobody answered {quoted(lost)} to {name}, which has missing values. pandas reads that word as "
+                "missing: if it was an answer, read the file with keep_default_na=False."
             )
     else:
         if unusable := [a for a in answers if isinstance(a, str) and _NON_ANSWER.search(str(loose(a)))]:
@@ -140,7 +152,8 @@ def _peel(distinct: Any, ordinal: bool) -> tuple[Any, Any] | None:
             if ends[0] > rest[-1]:
                 coded = all(map(_conventional, ends)) and gap > span * (0.25 if ends[0] == 9 and ordinal else 0.6)
             elif rest[0] >= 0:
-                coded = all(map(_negative_code, ends)) and gap > span * 0.1
+                bipolar = count == len(rest) and gap <= 2 * span  # as in -2, -1, 1, 2
+                coded = all(map(_negative_code, ends)) and gap > span * 0.1 and not bipolar
             else:
                 coded = all(_negative_code(end) and _conventional(-end) for end in ends) and gap > span * 0.6
             if coded or (ordinal and len(rest) > max(2, count) and gap > 3 * span):

@@ -1,13 +1,14 @@
 """The user's frame to a ``Sample``."""
 
 from collections.abc import Hashable, Iterable, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from semord.data.answers import counted, is_number
-from semord.data.columns import Column, read_column, read_labels
-from semord.data.doubts import far_off_note, unchosen_note
+from semord.data.answers import MISSING_WORDS, counted, is_number
+from semord.data.columns import Column, read_column, read_labels, relabel
+from semord.data.doubts import far_off_note, renamed_twins, unchosen_note
 from semord.data.options import ByItem, read_categories, read_na_values, read_ordered
 from semord.data.ordering import put_in_order
 from semord.data.rows import MIN_ROWS, Selection, check_pairs, read_group_order, select_rows
@@ -44,13 +45,13 @@ def read_frame(
     outcomes, predictors, latent
         The model's endogenous observed variables, exogenous covariates and factors.
     ordered
-        ``True`` for all outcomes, ``False`` for none, or names. Unless it is ``False``, ordered categoricals and outcomes
-        put in order by ``categories`` are ordinal as well.
+        ``True`` for all outcomes, ``False`` for none, or names. Unless it is ``False``, ordered categoricals and
+        outcomes put in order by ``categories`` are ordinal as well.
     detect_ordinal
         With ``ordered=None``, also take as ordinal every outcome that is boolean, two-level text, or has at most 11
         distinct whole numbers in the rows used.
     ordinal_predictors
-        Whether a predictor that is listed in ``ordered``, or is an ordered categorical, is coded as ordinal, not scored.
+        Whether a predictor that is listed in ``ordered``, or is an ordered categorical, stays ordinal.
     complete_predictors
         Whether rows that lack a predictor are dropped under ``missing="pairwise"`` and ``"fiml"`` too.
     categories, na_values
@@ -61,6 +62,8 @@ def read_frame(
         The group column, its values with the reference first, and whether to merge categories that a group lacks.
     """
     missing = require_choice("missing", missing, ("listwise", "pairwise", "fiml"))
+    if not isinstance(collapse_categories, bool | np.bool_):
+        raise SemordError(f"collapse_categories= takes True or False, not {collapse_categories!r}.")
     table = as_table(data)
     names = [*outcomes, *predictors]
     require_variables(names, latent, table.names, "the data")
@@ -74,7 +77,7 @@ def read_frame(
     columns = [
         _read_variable(table, name, orders, absent, predictor=k >= len(outcomes)) for k, name in enumerate(names)
     ]
-    notes = _reading_notes(columns, group_column, orders)
+    notes = renamed_twins(names, table.names) + _reading_notes(columns, group_column, orders)
     selection, row_notes = select_rows(
         columns[: len(outcomes)], columns[len(outcomes) :], group_column, group_order, missing, complete_predictors
     )
@@ -171,7 +174,22 @@ def _read_group(
     require_unique([name], table.names)
     if name in names:
         raise ModelError(f"{name} is the group column, so it is constant within groups. Remove it from the model.")
-    return read_labels(table, name, absent[name], order or ())
+    column = read_labels(table, name, absent[name], ["NA", *(order or ())])
+    return _without_na(column, order or ())
+
+
+def _without_na(column: Column, order: Sequence[Hashable]) -> Column:
+    """Take "NA" as no group; among other abbreviations it may be North America, so say so."""
+    levels = column.levels or ()
+    labels = [None if str(label).lower() in MISSING_WORDS and label not in order else label for label in levels]
+    if (
+        "NA" in levels
+        and "NA" not in order
+        and all(isinstance(label, str) and label.isupper() for label in labels if label is not None)
+    ):
+        text = f"'NA' in {column.name} was taken as missing. If it is a group, list it in group_order=."
+        column = replace(column, notes=(Note(text, warn=True),))
+    return relabel(column, labels)
 
 
 def _read_variable(table: Table, name: str, orders: ByItem, absent: ByItem, *, predictor: bool) -> Column:

@@ -70,7 +70,7 @@ def _positions(column: Column, known: Sequence[Hashable], what: str) -> Ints:
     positions = locate(column.levels, known)
     if unseen := [answer for answer, position in zip(column.levels, positions, strict=True) if position < 0]:
         raise DataError(
-            f"{column.name} has {quoted(unseen)} in the new data (first in {column.row_of(unseen[0])}), but the model was "
-            f"fitted with the {what} {quoted(known)}. Recode such values as one of these, or as missing."
+            f"{column.name} has {quoted(unseen)} in the new data (first in {column.row_of(unseen[0])}), but the model "
+            f"was fitted with the {what} {quoted(known)}. Recode such values as one of these, or as missing."
         )
     return np.array([*positions, MISSING_CODE])[column.data]

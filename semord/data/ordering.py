@@ -22,6 +22,8 @@ def put_in_order(column: Column, categories: ByItem, na_values: Sequence[Hashabl
         given = tuple(answer for answer, at in zip(given, locate(given, na_values), strict=True) if at < 0)
     if given and (column.name in categories.own or _shared_list_applies(column, given, predictor)):
         return _in_given_order(column, given)
+    if column.order == "dtype" and all(map(is_number, column.levels or ())):
+        require_numbers(column)
     if column.levels is None or column.order == "dtype":
         return column
     answers = observed_answers(column)

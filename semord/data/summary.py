@@ -59,8 +59,8 @@ def read_summary(
         cov = _covariances(frame, names, f"sample_cov{where}")
         if (np.diag(cov) == 1).all():
             text = (
-                f"sample_cov{where} is a correlation matrix, but is analysed as covariances: standard errors, and tests "
-                "of constrained models, may be off. Multiply it by the standard deviations if you have them."
+                f"sample_cov{where} is a correlation matrix, but is analysed as covariances: standard errors, and "
+                "tests of constrained models, may be off. Multiply it by the standard deviations if you have them."
             )
             notes.append(Note(text, warn=True))
         groups.append(
@@ -128,8 +128,8 @@ def _labelled(matrix: Any, source: str) -> pd.DataFrame:
         rows = columns
     if len(rows) != len(columns):
         raise DataError(
-            f"{source} must be square, but has {len(rows)} rows and {len(columns)} columns. Pass raw cases as data=, and "
-            "several groups as a dict of matrices."
+            f"{source} must be square, but has {len(rows)} rows and {len(columns)} columns. Pass raw cases as data=, "
+            "and several groups as a dict of matrices."
         )
     require_unique(columns, columns, source)
     if set(rows) != set(columns):

@@ -53,7 +53,7 @@ def as_table(data: Any) -> Table:
 def _from_pandas(frame: pd.DataFrame) -> Table:
     if isinstance(frame.columns, pd.MultiIndex):
         raise DataError(
-            "The data have several rows of column names. Keep one, as in data.columns = data.columns.get_level_values(0)."
+            "The data have several rows of column names. Keep one: data.columns = data.columns.get_level_values(0)."
         )
     labels = frame.columns.tolist()
     names = [str(label) for label in labels]
@@ -66,9 +66,8 @@ def _pandas_array(series: pd.Series) -> Any:
     if isinstance(dtype, np.dtype):
         return series.values
     if isinstance(dtype, pd.ArrowDtype) and hasattr(dtype.pyarrow_dtype, "ordered"):
-        import pyarrow  # An Arrow dictionary is a categorical; pyarrow is there if the column is.
-
-        return pyarrow.array(series).to_pandas().array
+        dictionary: Any = series.array  # Arrow's categorical
+        return dictionary.__arrow_array__().to_pandas().array
     return series.array
 
 
@@ -116,7 +115,7 @@ def require_variables(wanted: Sequence[str], latent: Iterable[str], names: Seque
     clashes = [name for name in latent if name in known]
     if clashes:
         raise ModelError(
-            f"The factor {clashes[0]!r} has the same name as a column of {source}. Rename the factor or drop the column."
+            f"The factor {clashes[0]!r} has the same name as a column of {source}. Rename one of them."
             + (f" The same goes for {listing(clashes[1:])}." if clashes[1:] else "")
         )
     if not wanted:
@@ -164,6 +163,6 @@ def _misread(names: Sequence[str]) -> str:
         return " The file's first line names its separator: read it with skiprows=1 and that sep=."
     if len(names) == 1 or 2 * sum(name.startswith("Unnamed:") for name in names) >= len(names) > 0:
         return " If the file has a title above the column names, read it with skiprows= or header=."
-    if names and all(name.replace(".", "").lstrip("-").isdigit() for name in names):
-        return " These look like numbers, not names: name the columns with data.columns = [...]."
+    if 2 * sum(name.replace(".", "").lstrip("-").isdigit() for name in names) > len(names):
+        return " These look like numbers. If the file has no heading, read it with header=None, names=[...]."
     return ""

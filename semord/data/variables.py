@@ -41,7 +41,7 @@ class Continuous:
 
 
 def as_ordinal(column: Column, had_missing: bool, *, only_if_detected: bool = False) -> Ordinal | None:
-    """Code a column as ordinal. With ``only_if_detected``, return ``None`` unless it has few whole numbers or is text."""
+    """Code a column as ordinal; with ``only_if_detected``, only if it is text or has few whole numbers."""
     table = tabulate(column, whole_only=only_if_detected)
     if table is None or (only_if_detected and len(table[0]) > MAX_DETECTED_CATEGORIES):
         return None
@@ -72,6 +72,9 @@ def as_continuous(column: Column, had_missing: bool, selection: Selection, *, pr
         answers = observed_answers(column)
         notes = doubts_about_answers(column, answers, had_missing)
         if answers and all(map(is_number, answers)):
+            if answers != sorted(answers):
+                text = f"{name} is continuous here, so its numbers count, not their declared order {quoted(answers)}."
+                notes.append(Note(text, warn=True))
             column = as_numbers(column, [level if is_number(level) else np.nan for level in levels])
         else:
             first = 0 if len(levels) == 2 and (predictor or column.order is None) else 1
@@ -122,8 +125,8 @@ def fill_categories(
             merges[item.name] = runs = _merge(counts)
             if len(runs) < 2:
                 raise DataError(
-                    f"The groups' answers to {item.name} overlap too little: merging the empty categories leaves only one. "
-                    "Remove it from the model."
+                    f"The groups' answers to {item.name} overlap too little: merging the empty categories leaves "
+                    "only one. Remove it from the model."
                 )
             merged = "; ".join(" and ".join(quote(item.answers[k]) for k in run) for run in runs if len(run) > 1)
             notes.append(

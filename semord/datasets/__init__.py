@@ -28,8 +28,8 @@ def lsat7() -> pd.DataFrame:
 def holzinger_swineford() -> pd.DataFrame:
     """Nine mental tests of 301 pupils in two schools.
 
-    ``x1`` to ``x3`` are visual, ``x4`` to ``x6`` textual and ``x7`` to ``x9`` speed tests. The other columns are ``id``,
-    ``sex``, ``ageyr``, ``agemo``, ``school`` and ``grade``, which is missing once.
+    ``x1`` to ``x3`` are visual, ``x4`` to ``x6`` textual and ``x7`` to ``x9`` speed tests. The other columns are
+    ``id``, ``sex``, ``ageyr``, ``agemo``, ``school`` and ``grade``, which is missing once.
 
     From Holzinger and Swineford (1939), as distributed with R's lavaan package (``HolzingerSwineford1939``).
     """
@@ -39,7 +39,8 @@ def holzinger_swineford() -> pd.DataFrame:
 def political_democracy() -> pd.DataFrame:
     """Industrialization and political democracy in 75 developing countries.
 
-    ``y1`` to ``y4`` rate democracy in 1960 and ``y5`` to ``y8`` in 1965; ``x1`` to ``x3`` measure industrialization in 1960.
+    ``y1`` to ``y4`` rate democracy in 1960 and ``y5`` to ``y8`` in 1965; ``x1`` to ``x3`` measure
+    industrialization in 1960.
 
     From Bollen (1989), as distributed with R's lavaan package (``PoliticalDemocracy``).
     """
@@ -49,10 +50,11 @@ def political_democracy() -> pd.DataFrame:
 def simulated_likert() -> pd.DataFrame:
     """Simulated answers of 400 people to twelve five-point items; no real person is behind them.
 
-    ``anx1`` to ``anx4``, ``dep1`` to ``dep4`` and ``well1`` to ``well4`` measure three correlated factors. The ``dep`` items
-    and ``anx4`` are skewed, and ``well3`` is reverse-keyed. ``group`` is "community" or "clinic": the clinic has more anxiety
-    and depression and less well-being, and endorses ``anx3`` more readily at the same level of anxiety. ``age``, in years,
-    goes with less anxiety and more well-being. Nothing is missing.
+    ``anx1`` to ``anx4``, ``dep1`` to ``dep4`` and ``well1`` to ``well4`` measure three correlated factors. The
+    ``dep`` items, ``anx4``, ``well1`` and ``well4`` are skewed, and ``well3`` is reverse-keyed. ``group`` is
+    "community" or "clinic": the clinic has more anxiety and depression and less well-being, and endorses ``anx3`` more
+    readily at the same level of anxiety. ``age``, in years, goes with less anxiety and more well-being. Nothing is
+    missing.
 
     The population is written out in ``tests/reference/make_likert.py`` in semord's repository.
     """
