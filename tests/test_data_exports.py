@@ -110,3 +110,15 @@ def test_spss_missing_codes(tmp_path):
     with pytest.raises(DataError, match=r"na_values=\['Refused'\]"):
         read(pd.read_spss(path), categories=list(LABELS.values()))
     assert_clean(pd.read_spss(path), CLEAN[1:], categories=list(LABELS.values()), na_values="Refused")
+
+
+def test_thousands_separators_are_not_passed_off_as_missing_codes():
+    with pytest.raises(DataError, match="thousands=") as caught:
+        read(CLEAN.assign(age=(CLEAN.age * 100).map("{:,.1f}".format)))
+    assert "na_values" not in str(caught.value)
+
+
+def test_composed_and_decomposed_accents_are_one_group():
+    data = CLEAN.assign(group=np.resize(["Gen\u00e8ve", "Bern", "Gene\u0300ve", "Bern"], len(CLEAN)))
+    groups = read(data, group="group", collapse_categories=True).groups
+    assert [(group.label, group.nobs) for group in groups] == [("Gen\u00e8ve", 60), ("Bern", 60)]

@@ -13,6 +13,8 @@ from semord.errors import DataError, Note, listing
 
 # "None" is not among them: it is a common lowest answer.
 MISSING_WORDS = frozenset({"", ".", "na", "n/a", "nan", "null", "<na>", "#n/a", "#null!"})
+# A number this close to a whole one, such as 0.1 * 30, is the same answer.
+ROUNDING_ERROR = 1e-9
 
 _NUMBER = re.compile(r"[+-]?((\d+\.?\d*|\.\d+)(e[+-]?\d+)?|inf|infinity)", re.IGNORECASE)
 _DECIMAL_COMMA = re.compile(r"[+-]?\d*,\d+(e[+-]?\d+)?", re.IGNORECASE)
@@ -30,7 +32,7 @@ def tidy(cell: Any) -> Hashable:
     if isinstance(cell, bytes):
         cell = cell.decode(errors="replace")
     if isinstance(cell, str):
-        return str(cell).replace("\ufeff", "").strip()
+        return unicodedata.normalize("NFC", str(cell)).replace("\ufeff", "").strip()
     if isinstance(cell, bool | np.bool_):
         return bool(cell)
     if isinstance(cell, np.timedelta64):  # numpy counts it as an integer
@@ -60,6 +62,8 @@ def loose(answer: Hashable) -> Hashable:
     if isinstance(answer, str):
         return " ".join(unicodedata.normalize("NFKC", answer).translate(_TYPOGRAPHY).casefold().split())
     if isinstance(answer, float) and np.isfinite(answer):
+        if abs(answer - round(answer)) < ROUNDING_ERROR:
+            return round(answer)
         return float(f"{answer:.7g}") if abs(answer) < 1e5 else answer  # as far as single precision holds
     return answer
 

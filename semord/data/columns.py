@@ -8,7 +8,16 @@ import numpy as np
 import pandas as pd
 
 from semord._arrays import Bools, Ints
-from semord.data.answers import MISSING_WORDS, is_number, loose, parse, read_decimal_commas, tidy, whole_as_int
+from semord.data.answers import (
+    MISSING_WORDS,
+    ROUNDING_ERROR,
+    is_number,
+    loose,
+    parse,
+    read_decimal_commas,
+    tidy,
+    whole_as_int,
+)
 from semord.data.sample import MISSING_CODE
 from semord.data.table import Table
 from semord.errors import DataError, Note
@@ -103,7 +112,7 @@ def read_labels(
         raise DataError(f"{name} holds lists or other containers. Each cell must be one number or answer.") from None
     blanks = MISSING_WORDS - {loose(answer) for answer in known}
     answers = [tidy(cell) for cell in (pd.Index(cells) if cells.dtype.kind in "mM" else cells)]
-    answers = [None if a != a or (isinstance(a, str) and a.lower() in blanks) else a for a in answers]
+    answers = [None if a is pd.NA or a != a or (isinstance(a, str) and a.lower() in blanks) else a for a in answers]
     order: Literal["dtype"] | None = "dtype" if categorical and raw.ordered else None
     column = Column(name, positions, None, table.index, (), order, categorical, ordered_dtype=order is not None)
     return _without(relabel(column, answers), na_values)
@@ -140,8 +149,7 @@ def tabulate(column: Column, *, whole_only: bool = False) -> tuple[list[Any], In
     low, high = observed.min().item(), observed.max().item()
     if observed.dtype.kind == "f":
         rounded = np.rint(observed)
-        # Arithmetic such as 0.1 * 30 must not make a category of its own.
-        if (rounded == observed).all() or (high - low > 0.5 and np.abs(rounded - observed).max() < 1e-9):
+        if (rounded == observed).all() or (high - low > 0.5 and np.abs(rounded - observed).max() < ROUNDING_ERROR):
             observed, low, high = rounded, round(low), round(high)
         elif whole_only:
             return None

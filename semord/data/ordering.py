@@ -1,5 +1,6 @@
 """The order of a column's answers: from its numbers, its dtype or ``categories=``, and never from the alphabet."""
 
+import re
 from collections.abc import Hashable, Sequence
 from dataclasses import replace
 
@@ -87,12 +88,12 @@ def _stray_words(column: Column, words: Sequence[Hashable]) -> str:
     text += f", and other rows have {quoted(words[1:], 5)}." if words[1:] else "."
     if first == column.name:
         return f"{text} That row repeats the column names: drop it."
+    if isinstance(first, str) and re.fullmatch(r"[-+]?\d{1,3}([,.'\s]\d{3})+([.,]\d+)?", first):
+        return f"{text} These have thousands separators: read the file with thousands= and decimal=."
     text += f" Correct it, or if it means missing, pass na_values=[{quote(first)}]."
     assert column.levels is not None
     if column.categorical:
         return f"{text} {_LABELS} Or list every answer in categories=, from lowest to highest."
-    if any(isinstance(word, str) and word[-1:].isdigit() and "," in word for word in words):
-        return f"{text} If the numbers have thousands separators, read the file with thousands= and decimal=."
     top = [column.levels.index(word) for word in words]
     if not np.isin(column.data[2:], top).any():
         return f"{text} If the file has extra header rows, as survey exports do, read it with skiprows=[1] or [1, 2]."

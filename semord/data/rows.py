@@ -165,7 +165,7 @@ def _too_few(columns: Sequence[Column], selection: Selection, g: int, members: B
         return f"{text} {_KEEP_THEM}" if missing == "listwise" else text
     if len(selection.labels) > 1:
         text += f" The group column has {len(selection.labels)} values: {quoted(selection.labels, 8)}."
-        text += " Merge or drop the small groups."
+        text += " Correct any that are misspelt, and merge or drop the small groups."
     return text
 
 

@@ -64,6 +64,9 @@ def _from_pandas(frame: pd.DataFrame) -> Table:
 def _pandas_array(series: pd.Series) -> Any:
     dtype = series.dtype
     if isinstance(dtype, np.dtype):
+        if dtype.type is np.longdouble:
+            with np.errstate(over="ignore"):
+                return series.to_numpy(dtype=float)
         return series.values
     if isinstance(dtype, pd.ArrowDtype) and hasattr(dtype.pyarrow_dtype, "ordered"):
         dictionary: Any = series.array  # Arrow's categorical
