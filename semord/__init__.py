@@ -1,1 +1,35 @@
-"""Structural equation models for ordinal data, in lavaan's syntax."""
+"""Structural equation models for ordinal data, in lavaan's syntax.
+
+The names below are public, and so are ``semord.datasets``, ``semord.limits`` and ``semord.plugin``. Every other module
+is private and may change.
+"""
+
+from semord import datasets, limits, plugin
+from semord.api.comparison import compare
+from semord.api.correlations import polychoric
+from semord.api.fitting import fit, growth
+from semord.api.model import Model
+from semord.api.result import Result
+from semord.errors import DataError, ModelError, ModelSyntaxError, SemordError, SemordWarning
+from semord.estimators.protocol import Estimator
+from semord.estimators.registry import register_estimator
+
+__version__ = "0.1.0"
+__all__ = [
+    "DataError",
+    "Estimator",
+    "Model",
+    "ModelError",
+    "ModelSyntaxError",
+    "Result",
+    "SemordError",
+    "SemordWarning",
+    "compare",
+    "datasets",
+    "fit",
+    "growth",
+    "limits",
+    "plugin",
+    "polychoric",
+    "register_estimator",
+]

@@ -117,7 +117,8 @@ class Layout:
         return np.where(rows == columns, 1.0, 2.0)
 
     @cached_property
-    def _matrix_index(self) -> Ints:
+    def matrix_index(self) -> Ints:
+        """(p, p): where each entry of the matrix stands in the covariance block."""
         rows, columns = self.cov_cells
         index = np.zeros((self.n_variables, self.n_variables), np.intp)
         index[rows, columns] = index[columns, rows] = np.arange(len(rows))
@@ -132,7 +133,7 @@ class Layout:
     def matrix(self, block: Floats, diagonal: float = 1.0) -> Floats:
         """The symmetric matrix of a covariance block (..., entries), with ``diagonal`` where it has no variance."""
         p = self.n_variables
-        result = block[..., self._matrix_index] if block.shape[-1] else np.empty((*block.shape[:-1], p, p))
+        result = block[..., self.matrix_index] if block.shape[-1] else np.empty((*block.shape[:-1], p, p))
         unit = np.arange(self.n_ordinal if self.variances else p)
         result[..., unit, unit] = diagonal
         return result

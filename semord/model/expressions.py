@@ -90,6 +90,14 @@ class Expressions:
                             pending[source] = pending.get(source, 0.0) + weight * slope
         return result
 
+    def rows_used(self) -> set[int]:
+        """The rows of the table that the functions depend on."""
+        needed, rows = set(self.outputs), set[int]()
+        for place, (function, inputs, _) in reversed(list(enumerate(self.tape))):
+            if place in needed:
+                (rows if function == "row" else needed).update(inputs)
+        return rows
+
     def _forward(self, rows: Floats) -> list[Any]:
         known: list[Any] = []
         with np.errstate(all="ignore"):

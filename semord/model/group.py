@@ -18,7 +18,7 @@ _COVARIANCE_BLOCKS = ("Lambda", "B", "Psi", "Theta", "Delta")
 
 @dataclass(frozen=True, eq=False)
 class Derived:
-    """The cells that keep variables at unit variance, and their places in the buffer.
+    """The cells that keep variables at unit variance, with their places in the buffer and rows in the table.
 
     Attributes
     ----------
@@ -32,6 +32,7 @@ class Derived:
     variables: Ints
     sources: Ints
     positions: Ints
+    rows: Ints
 
 
 @dataclass(frozen=True, eq=False)
@@ -169,6 +170,7 @@ def compile_group(table: ParameterTable, placement: Placement, group: int) -> Gr
     stands_for = {row.lhs: row.rhs for row in rows if row.op == "=~"}
     variables = [placement.observed[stands_for.get(rows[k].lhs, rows[k].lhs)] for k in derived]
     sources = [i if name == "Psi" else -1 for name, i, _ in derived_cells if name != "Delta"]
+    own_rows = np.array(numbers, np.intp)
     everything = make_chain(covariance + location, derived_cells)
     return GroupModel(
         table.layout,
@@ -176,11 +178,11 @@ def compile_group(table: ParameterTable, placement: Placement, group: int) -> Gr
         table.n_free,
         blocks,
         template,
-        np.array(numbers, np.intp),
+        own_rows,
         tuple(cells),
         positions,
         table.free[numbers],
-        Derived(np.array(variables, np.intp), np.array(sources, np.intp), positions[derived, 0]),
+        Derived(np.array(variables, np.intp), np.array(sources, np.intp), positions[derived, 0], own_rows[derived]),
         make_chain(covariance, derived_cells) if location else everything,
         everything if blocks & {"Delta", "alpha", "Gamma"} else make_chain(location, []),
         everything,

@@ -103,11 +103,14 @@ class Jacobian:
         n = self.layout.n_location
         result = np.zeros((*gradient.shape[:-1], self.n_free))
         by_cell = self._covariance_pullback(gradient)[..., None, :]
-        chain = self.state.model.covariance
-        result[..., chain.columns] = chain.to_theta(by_cell, self.derived_slope)[..., 0, :]
+        result[..., self.covariance_columns] = self.covariance_rows(by_cell)[..., 0, :]
         if n:
             result[..., self.location_columns] += (gradient[..., None, :n] @ self.location)[..., 0, :]
         return result
+
+    def covariance_rows(self, by_cell: Floats) -> Floats:
+        """Turn derivatives (..., n, cells) on the covariance chain into derivatives in its columns."""
+        return self.state.model.covariance.to_theta(by_cell, self.derived_slope)
 
     def covariance_form(self, by_cell: Floats) -> Floats:
         """Turn a bilinear form (..., cells, cells) on the covariance chain into one on its columns."""

@@ -31,9 +31,7 @@ def starting_values(model: CompiledModel, observed: Sequence[Moments], shrink: f
             for (owner, factor), rows in factors.items()
             if owner == number
         ]
-        given = [
-            (f, items, np.where(table.free[rows] < 0, table.values[rows], np.nan)) for f, items, rows in measured
-        ]
+        given = [(f, items, np.where(table.free[rows] < 0, table.values[rows], np.nan)) for f, items, rows in measured]
         values[group.rows] = _group_start(group, moments, given, shrink)[group.positions[:, 0]]
     is_free = table.free >= 0
     if shrink > 0.5:
@@ -42,9 +40,7 @@ def starting_values(model: CompiledModel, observed: Sequence[Moments], shrink: f
     return np.bincount(table.free[is_free], values[is_free], minlength=table.n_free) / counts
 
 
-def _group_start(
-    group: GroupModel, moments: Moments, factors: list[tuple[int, Ints, Floats]], shrink: float
-) -> Floats:
+def _group_start(group: GroupModel, moments: Moments, factors: list[tuple[int, Ints, Floats]], shrink: float) -> Floats:
     """A buffer of the group's matrices. A factor comes with its indicators and their fixed loadings (NaN if free)."""
     placement, p = group.placement, group.layout.n_variables
     is_open = np.zeros(len(group.template), bool)

@@ -87,7 +87,9 @@ def minimize(
             x, point = moved.x, moved.point
             damping = max(moved.damping / 10, LEAST_DAMPING) if moved.length == 1 else moved.damping
             # Scoring converges linearly, and slowly or not at all if the model fits badly.
-            newton = newton or (len(history) > 2 and gain > 0.05 * history[-2].gain and gain < 0.01) or len(history) > 25
+            newton = (
+                newton or (len(history) > 2 and gain > 0.05 * history[-2].gain and gain < 0.01) or len(history) > 25
+            )
     return Solution(x, point.value, False, tuple(history), active)
 
 
@@ -168,7 +170,9 @@ def _advance(
     """Shorten the step until it lowers the merit function; if a short one doesn't, damp it more."""
 
     def cost(x: Floats) -> float:
-        return 0.0 if constraints is None else float(penalty @ violation(constraints.values(x), constraints.is_equality))
+        return (
+            0.0 if constraints is None else float(penalty @ violation(constraints.values(x), constraints.is_equality))
+        )
 
     before = cost(local.x)
     noise = 1e-13 * (1 + abs(local.value))

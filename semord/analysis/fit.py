@@ -1,0 +1,100 @@
+"""An estimate together with its verdict, which decides what may be reported."""
+
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from semord._arrays import Floats
+from semord._runtime import numerics
+from semord.analysis import checks
+from semord.data import Sample
+from semord.errors import Note, SemordError
+from semord.estimators.protocol import Estimate, Estimator, Problem
+from semord.inference.chisquare import Test
+from semord.model.compiled import CompiledModel
+from semord.model.table import ParameterTable
+
+
+@dataclass(frozen=True, eq=False)
+class Fit:
+    """Everything that tables, resampling and reports are made from.
+
+    ``problem`` is what the estimator was given; ``model`` has the covariates' sample moments filled in.
+    """
+
+    estimator: Estimator
+    problem: Problem
+    estimate: Estimate
+    identified: bool
+    proper: bool
+    notes: tuple[Note, ...]
+
+    @property
+    def model(self) -> CompiledModel:
+        return self.estimate.model
+
+    @property
+    def table(self) -> ParameterTable:
+        return self.estimate.model.table
+
+    @property
+    def sample(self) -> Sample:
+        return self.problem.sample
+
+    @property
+    def theta(self) -> Floats:
+        return self.estimate.theta
+
+    @property
+    def converged(self) -> bool:
+        return self.estimate.solution.converged
+
+    @property
+    def has_inference(self) -> bool:
+        """Whether standard errors and tests mean anything."""
+        return self.converged and self.identified
+
+    @property
+    def admissible(self) -> bool:
+        return self.has_inference and self.proper
+
+    def require_inference(self, purpose: str) -> None:
+        if not self.has_inference:
+            cause = "is not identified" if self.converged else "did not converge"
+            raise SemordError(f"{purpose} cannot be computed, because the model {cause}. See result.notes.")
+
+    @cached_property
+    def covariance(self) -> Floats:
+        if not self.has_inference:
+            return np.full((len(self.theta), len(self.theta)), np.nan)
+        with numerics(self.model.layout.size):
+            return self.estimate.covariance
+
+    @cached_property
+    def tests(self) -> tuple[Test, ...]:
+        with numerics(self.model.layout.size):
+            tests = self.estimate.tests
+        return tests if self.has_inference else tuple(replace(test, statistic=math.nan) for test in tests)
+
+    @cached_property
+    def measures(self) -> dict[str, float]:
+        with numerics(self.model.layout.size):
+            measures = self.estimate.measures
+        if not self.has_inference:
+            measures = {name: value if name == "df" else math.nan for name, value in measures.items()}
+        return {"npar": self.estimate.n_parameters} | measures | {"ntotal": self.sample.nobs}
+
+
+def run(estimator: Estimator, problem: Problem, start: Floats | None = None) -> Fit:
+    """Estimate and check. Nothing is warned about here: the warnings are among the notes."""
+    with numerics(problem.model.layout.size):
+        estimate = estimator.estimate(problem, start)
+        if not isinstance(estimate, Estimate):
+            raise SemordError(f"The estimator {estimator.name!r} returned no semord.plugin.Estimate.")
+        unidentified = checks.identification_notes(estimate)
+        improper = checks.improper_notes(estimate.model, estimate.theta)
+        verdict = checks.convergence_notes(estimate) + unidentified + improper + checks.constraint_notes(estimate)
+    notes = *verdict, *problem.sample.notes, *problem.model.table.notes, *estimate.notes
+    return Fit(estimator, problem, estimate, not unidentified, not improper, notes)

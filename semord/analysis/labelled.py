@@ -1,0 +1,73 @@
+"""Moments as labelled tables."""
+
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass, fields
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from semord._arrays import Floats
+from semord.model.table import ParameterTable
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class MomentTables:
+    """A model's or a sample's moments; with groups, each table's index has the group as its outer level.
+
+    A part that the model lacks is ``None``. ``tables["cov"]`` is ``tables.cov``.
+
+    Attributes
+    ----------
+    cov
+        Covariances, which for ordinal variables are correlations; given the covariates, if there are ``slopes``.
+    mean
+        Means or intercepts of the continuous variables.
+    thresholds
+        One row for each ordinal variable, with columns t1, t2, ...
+    slopes
+        Regressions on the covariates that are conditioned on.
+    """
+
+    cov: pd.DataFrame
+    mean: pd.Series | None = None
+    thresholds: pd.DataFrame | None = None
+    slopes: pd.DataFrame | None = None
+
+    def keys(self) -> list[str]:
+        return [own.name for own in fields(self) if getattr(self, own.name) is not None]
+
+    def __getitem__(self, name: str) -> Any:
+        return {key: getattr(self, key) for key in self.keys()}[name]
+
+    def __repr__(self) -> str:
+        return "\n\n".join(f"{name}\n{self[name].round(3).to_string()}" for name in self.keys())
+
+    def _repr_html_(self) -> str:
+        return "".join(f"<h4>{name}</h4>{pd.DataFrame(self[name]).round(3).to_html()}" for name in self.keys())
+
+
+def moment_tables(table: ParameterTable, vectors: Sequence[Floats], diagonal: float = 1.0) -> MomentTables:
+    """Label one vector of moments for each group. Variables come in the model's order."""
+    variables, layout = table.variables, table.layout
+    names = list(variables.observed)
+    order = [name for name in table.roles.outcomes + table.roles.covariates if name in names]
+    moments = [layout.unpack(vector, diagonal) for vector in vectors]
+    parts: dict[str, list[Any]] = {"cov": [pd.DataFrame(own.cov, names, names).loc[order, order] for own in moments]}
+    if len(layout.mean_variables):
+        parts["mean"] = [pd.Series(own.mean, names, name="mean").iloc[layout.n_ordinal :] for own in moments]
+    if layout.n_ordinal:
+        parts["thresholds"] = [threshold_frame(own.thresholds, variables.ordinal) for own in moments]
+    if layout.n_covariates:
+        parts["slopes"] = [pd.DataFrame(own.slopes, names, list(variables.conditioned)).loc[order] for own in moments]
+    return MomentTables(**{name: by_group(part, table.groups) for name, part in parts.items()})
+
+
+def threshold_frame(thresholds: Floats, names: Sequence[str]) -> pd.DataFrame:
+    columns = [f"t{k + 1}" for k in range(thresholds.shape[1])]
+    return pd.DataFrame(np.where(np.isinf(thresholds), np.nan, thresholds), list(names), columns)
+
+
+def by_group(parts: Sequence[Any], groups: tuple[Hashable, ...]) -> Any:
+    """The only group's table, or all groups' under an outer index level."""
+    return parts[0] if groups == (None,) else pd.concat(parts, keys=list(groups), names=["group", None])

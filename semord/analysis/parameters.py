@@ -1,0 +1,92 @@
+"""Tables with one row for each parameter."""
+
+from collections.abc import Mapping
+from numbers import Real
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.special import ndtr, ndtri
+
+from semord._arrays import Floats
+from semord._runtime import numerics
+from semord.analysis.fit import Fit
+from semord.errors import SemordError
+from semord.inference.standardize import all_values, standardized_variances
+from semord.model.compiled import CompiledModel
+from semord.model.jacobian import Jacobian
+from semord.model.table import ParameterTable
+
+
+def parameter_frame(table: ParameterTable, columns: Mapping[str, Any]) -> pd.DataFrame:
+    """``lhs op rhs [group] label`` of the rows and then the definitions, followed by ``columns``."""
+    named = [(row.lhs, row.op, row.rhs, row.label) for row in table.rows]
+    named += [(own.name, ":=", own.text, own.name) for own in table.definitions]
+    lhs, op, rhs, label = map(list, zip(*named, strict=True))
+    frame: dict[str, Any] = {"lhs": lhs, "op": op, "rhs": rhs}
+    if table.groups != (None,):
+        groups = [table.groups[row.group] for row in table.rows] + [None] * len(table.definitions)
+        frame["group"] = pd.Series(groups, dtype=object)
+    return pd.DataFrame(frame | {"label": label} | dict(columns))
+
+
+def estimates(fit: Fit, kind: str | None, level: float, with_standardized: bool = False) -> pd.DataFrame:
+    """Estimates, or standardized ones of that ``kind``, with Wald tests and intervals."""
+    require_level(level)
+    model, theta = fit.model, fit.theta
+    with numerics(model.layout.size):
+        values = all_values(model, theta, kind)
+        if kind is None:
+            variances = value_variances(model, theta, fit.covariance)
+        else:
+            variances = standardized_variances(model, theta, fit.covariance, kind)
+        errors = np.sqrt(np.maximum(variances, 0.0))
+        z, margin = values / np.where(errors > 0, errors, np.nan), ndtri(0.5 + level / 2) * errors
+        columns = {"est": values, "se": errors, "z": z, "pvalue": 2 * ndtr(-abs(z))}
+        columns |= {"ci_lower": values - margin, "ci_upper": values + margin}
+        if with_standardized:
+            columns |= {f"std_{own}": all_values(model, theta, own) for own in ("lv", "all")}
+    return parameter_frame(fit.table, columns)
+
+
+def require_level(level: float) -> None:
+    if not isinstance(level, Real) or not 0 < level < 1:
+        raise SemordError(f"level= takes a number between 0 and 1, such as 0.95, not {level!r}.")
+
+
+def value_variances(model: CompiledModel, theta: Floats, covariance: Floats) -> Floats:
+    """The sampling variance of each of ``all_values``, by the delta method for derived and defined parameters."""
+    table = model.table
+    variances = np.append(covariance.diagonal(), 0.0)[table.free]
+    for state in model.at(theta):
+        jacobian = Jacobian(state)
+        if (slope := jacobian.derived_slope) is not None:
+            columns = jacobian.covariance_columns
+            variances[state.model.derived.rows] = (slope @ covariance[columns[:, None], columns] * slope).sum(axis=1)
+    if not len(model.definitions):
+        return variances
+    slope = model.definitions.jacobian(model.row_values(theta))
+    return np.concatenate([variances, (slope @ covariance * slope).sum(axis=1)])
+
+
+def free_names(table: ParameterTable) -> list[str]:
+    """A name for each entry of θ, as in lavaan: its label, or "f=~x2" with ".g2" in later groups."""
+    rows = [table.rows[k] for k in table.first_rows]
+    return [
+        row.label
+        if row.label and not row.label.startswith(".p")
+        else f"{row.lhs}{row.op}{row.rhs}" + (f".g{row.group + 1}" if row.group else "")
+        for row in rows
+    ]
+
+
+def r_squared(fit: Fit) -> pd.Series:
+    """One minus the standardized residual variance of each variable that something predicts."""
+    table = fit.table
+    predicted = {*table.roles.indicators, *table.roles.dependents}
+    chosen = [k for k, row in enumerate(table.rows) if row.is_variance and row.lhs in predicted]
+    index = pd.Index([table.rows[k].lhs for k in chosen], name="variable")
+    if table.groups != (None,):
+        groups = pd.Index([table.groups[table.rows[k].group] for k in chosen], name="group")
+        index = pd.MultiIndex.from_arrays([groups, index])
+    return pd.Series(1 - all_values(fit.model, fit.theta, "all")[chosen], index=index, name="r2")

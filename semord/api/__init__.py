@@ -1,0 +1,1 @@
+"""The public functions and classes; import them from ``semord``."""

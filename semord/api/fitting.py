@@ -1,0 +1,102 @@
+"""``fit`` and ``growth``."""
+
+from collections.abc import Iterable
+from typing import Any
+
+from semord.analysis.fit import run
+from semord.analysis.specify import Request, specify
+from semord.api.model import Model, statements_of
+from semord.api.result import Result
+from semord.errors import emit
+from semord.estimators.protocol import Estimator
+
+
+def fit(
+    model: str | Model,
+    data: Any = None,
+    *,
+    estimator: str | Estimator | None = None,
+    ordered: bool | str | Iterable[str] | None = None,
+    categories: Any = None,
+    na_values: Any = None,
+    missing: str | None = None,
+    std_lv: bool = False,
+    meanstructure: bool | None = None,
+    orthogonal: bool = False,
+    fixed_x: bool | None = None,
+    parameterization: str | None = None,
+    group: str | None = None,
+    group_equal: str | Iterable[str] | None = None,
+    group_partial: str | Iterable[str] | None = None,
+    group_order: Any = None,
+    collapse_categories: bool = False,
+    sample_cov: Any = None,
+    sample_mean: Any = None,
+    sample_nobs: Any = None,
+    sample_cov_rescale: bool = True,
+    **options: Any,
+) -> Result:
+    """Fit a structural equation model, with the defaults of lavaan's ``sem()`` and ``cfa()``.
+
+    Parameters
+    ----------
+    model
+        The model in lavaan's syntax, or a ``Model``.
+    data
+        A pandas or polars frame with one row for each case. It is not changed.
+    estimator
+        A name such as "ridge", "wlsmv", "pml", "ml" or "mlr", in any letter case, or an ``Estimator`` object. The
+        default is "wlsmv" if any variable is ordinal, else "ml".
+    ordered
+        Which variables are ordinal: ``True`` (every endogenous observed one), ``False``, or their names. By default
+        ordered categoricals are and, if the estimator is made for ordinal data, so is every endogenous column that is
+        boolean or holds at most 11 distinct whole numbers.
+    categories
+        The order of text answers, lowest first: one list for all items, or a dict by item.
+    na_values
+        Codes that mean missing, such as ``[-99, 999]``: a list, or a dict by item.
+    missing
+        "listwise", "pairwise" or "fiml". The default is "listwise", but "mml" and "bayes" use every answer.
+    std_lv
+        Scale each factor by a (residual) variance of 1, instead of a first loading of 1.
+    meanstructure
+        Model the means too. They always are with ordinal variables, FIML or ``~ 1``, and by default with groups.
+    orthogonal
+        Fix the factors' covariances at 0.
+    fixed_x
+        ``False`` estimates the moments of the exogenous covariates, instead of taking them as given.
+    parameterization
+        For ordinal variables: "delta" (the default) fixes the variance of the latent response, "theta" its residual
+        variance.
+    group, group_order
+        The column that holds the groups, and their order with the reference group first.
+    group_equal, group_partial
+        Kinds of parameter to hold equal across groups, such as ``["loadings", "thresholds"]``, and exceptions to
+        that, such as ``["f =~ y2"]``.
+    collapse_categories
+        Merge a category that some group lacks with a neighbour, in all groups.
+    sample_cov, sample_mean, sample_nobs
+        Summary data in place of ``data``, aligned by name; for groups, a list or dict of each.
+    sample_cov_rescale
+        Whether ``sample_cov`` has divisor N - 1, so that likelihood estimators multiply it by (N - 1) / N.
+    **options
+        The estimator's own options, such as ``ridge=0.2``.
+
+    Returns
+    -------
+    Result
+        Check its ``converged`` and ``admissible``; a ``SemordWarning`` is issued if either is false.
+    """
+    keywords = {name: value for name, value in locals().items() if name not in ("model", "data", "options")}
+    return _fit(model, data, Request(**keywords, options=options))
+
+
+def growth(model: str | Model, data: Any = None, **keywords: Any) -> Result:
+    """``fit`` with the defaults of lavaan's ``growth()``: intercepts are fixed at 0 and latent means are free."""
+    return _fit(model, data, Request.from_keywords(keywords, growth=True))
+
+
+def _fit(model: str | Model, data: Any, request: Request) -> Result:
+    fitted = run(*specify(statements_of(model), data, request))
+    emit(fitted.notes)
+    return Result(fitted)

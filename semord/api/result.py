@@ -1,0 +1,118 @@
+"""The result of a fit."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from semord.analysis import parameters
+from semord.analysis.fit import Fit
+from semord.analysis.labelled import MomentTables, moment_tables
+from semord.errors import SemordError, require_choice
+from semord.inference.standardize import KINDS
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Result:
+    """A fitted model. It cannot be changed, can be pickled, and computes anything costly on first use."""
+
+    _fit: Fit
+
+    @property
+    def converged(self) -> bool:
+        """Whether the estimator reached a solution. If not, there are no standard errors or tests."""
+        return self._fit.converged
+
+    @property
+    def identified(self) -> bool:
+        """Whether the data determine every parameter. If not, there are no standard errors or tests."""
+        return self._fit.identified
+
+    @property
+    def admissible(self) -> bool:
+        """Whether the fit converged to an identified solution without negative variances or impossible correlations."""
+        return self._fit.admissible
+
+    @property
+    def n_iterations(self) -> int:
+        return self._fit.estimate.solution.n_iterations
+
+    @property
+    def nobs(self) -> int:
+        """The number of cases used, in all groups."""
+        return self._fit.sample.nobs
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """Everything that was warned about or decided for you."""
+        return tuple(note.text for note in self._fit.notes)
+
+    @property
+    def estimator(self) -> str:
+        """The estimator's name."""
+        return self._fit.estimator.name
+
+    @property
+    def ordered(self) -> tuple[str, ...]:
+        """The variables that were treated as ordinal."""
+        return self._fit.sample.ordinal
+
+    def parameters(self, standardized: bool = False, level: float = 0.95) -> pd.DataFrame:
+        """The estimates, in columns ``lhs op rhs [group] label est se z pvalue ci_lower ci_upper [std_lv std_all]``.
+
+        A fixed parameter has ``se`` 0 and no test. Defined parameters, and the residual variances or scales that follow
+        from an ordinal variable's unit variance, get delta-method standard errors.
+        """
+        return parameters.estimates(self._fit, None, level, with_standardized=bool(standardized))
+
+    def standardized(self, kind: str = "all", level: float = 0.95) -> pd.DataFrame:
+        """The standardized solution in the column ``est``, with its own standard errors and intervals.
+
+        ``kind`` says which variables get variance 1: "all", only the latent ones ("lv"), or all but the covariates
+        ("nox").
+        """
+        kind = require_choice("kind", str(kind).replace(".", "_").removeprefix("std_"), KINDS)
+        return parameters.estimates(self._fit, kind, level)
+
+    def parameter_table(self) -> pd.DataFrame:
+        """The model as it was fitted: which rows you wrote, and which are free, fixed or derived."""
+        return self._fit.table.to_frame()
+
+    def fit_measures(self) -> pd.Series:
+        """The measures that the estimator defines, under lavaan's names with underscores."""
+        return pd.Series(self._fit.measures, dtype=float, name="fit_measures")
+
+    def tests(self) -> pd.DataFrame:
+        """One row for each test of fit, with columns ``statistic df pvalue``.
+
+        A raw statistic that does not follow a χ² distribution has no p-value.
+        """
+        tests = self._fit.tests
+        index = pd.Index([test.name for test in tests], name="test")
+        return pd.DataFrame([(t.statistic, t.df, t.pvalue) for t in tests], index, ["statistic", "df", "pvalue"], float)
+
+    def vcov(self) -> pd.DataFrame:
+        """The sampling covariance of the free parameters; those that are constrained equal appear once."""
+        names = parameters.free_names(self._fit.table)
+        return pd.DataFrame(self._fit.covariance, names, names, copy=True)
+
+    def implied(self) -> MomentTables:
+        """The moments that the model implies: ``cov``, and ``mean``, ``thresholds`` and ``slopes`` if it has them."""
+        with np.errstate(all="ignore"):
+            return moment_tables(self._fit.table, [state.vector for state in self._fit.model.at(self._fit.theta)])
+
+    def sample_statistics(self) -> MomentTables:
+        """The sample's moments, laid out like ``implied()``; without the ridge, if there is one."""
+        statistics = self._fit.estimate.statistics
+        if not statistics:
+            raise SemordError(
+                f'estimator="{self.estimator}" works on the cases, not on moments. See semord.polychoric.'
+            )
+        vectors = [
+            np.where(False if own.unobserved is None else own.unobserved, np.nan, own.vector) for own in statistics
+        ]
+        return moment_tables(self._fit.table, vectors)
+
+    def r2(self) -> pd.Series:
+        """The share of variance explained in each variable that something predicts."""
+        return parameters.r_squared(self._fit)

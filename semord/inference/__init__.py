@@ -1,0 +1,1 @@
+"""Sandwiches, corrected tests, fit indices and standardization, written once for all estimators."""

@@ -1,0 +1,86 @@
+"""Fit indices, under lavaan's names."""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import chndtr, chndtrinc
+
+from semord._arrays import Floats
+from semord.inference.chisquare import Test
+from semord.moments.statistics import Statistics
+
+
+class Misfit(NamedTuple):
+    """A statistic whose mean under a correct model is ``scale * df``."""
+
+    statistic: float
+    df: float
+    scale: float = 1.0
+
+    @property
+    def excess(self) -> float:
+        """The estimated noncentrality."""
+        return self.statistic - self.scale * self.df if self.df > 0 else 0.0
+
+
+def chisquare_measures(test: Test, baseline: Test, suffix: str = "") -> dict[str, float]:
+    measures = {}
+    for prefix, own in ("", test), ("baseline_", baseline):
+        measures |= {f"{prefix}chisq{suffix}": own.statistic, f"{prefix}df{suffix}": own.df}
+        measures[f"{prefix}pvalue{suffix}"] = own.pvalue
+        if suffix:
+            measures[f"{prefix}chisq_scaling_factor"] = own.scale
+    return measures
+
+
+def incremental_indices(model: Misfit, baseline: Misfit, suffix: str = "") -> dict[str, float]:
+    """CFI (Bentler 1990) and TLI (Tucker & Lewis 1973), with the non-normed RNI."""
+    own, worst = model.excess, baseline.excess
+    cfi = 1.0 if own <= 0 else 1 - own / max(own, worst) if worst == worst else math.nan
+    tli = 1 - _ratio(own * baseline.df, worst * model.df) if model.df > 0 else 1.0
+    return {f"cfi{suffix}": cfi, f"tli{suffix}": tli, f"rni{suffix}": 1 - _ratio(own, worst)}
+
+
+def rmsea_indices(model: Misfit, n: float, n_groups: int, suffix: str = "") -> dict[str, float]:
+    """RMSEA with its 90% interval, and the p-value of close fit (Browne & Cudeck 1992; Steiger 1998 for groups)."""
+    names = [f"rmsea{part}{suffix}" for part in ("", "_ci_lower", "_ci_upper", "_pvalue")]
+    statistic, df = model.statistic / model.scale, model.df
+    if not (df > 0 and statistic >= 0):
+        return dict(zip(names, [0.0, 0.0, 0.0, math.nan] if df == 0 else [math.nan] * 4, strict=True))
+    unit = n * df / (n_groups * model.scale)
+    lower, upper = (chndtrinc(statistic, df, p) if chndtr(statistic, df, 0) > p else 0.0 for p in (0.95, 0.05))
+    values = [math.sqrt(noncentrality / unit) for noncentrality in (max(statistic - df, 0.0), lower, upper)]
+    return dict(zip(names, [*values, float(1 - chndtr(statistic, df, 0.05**2 * unit))], strict=True))
+
+
+def misfit_indices(model: Misfit, baseline: Misfit, n: float, n_groups: int, suffix: str = "") -> dict[str, float]:
+    return incremental_indices(model, baseline, suffix) | rmsea_indices(model, n, n_groups, suffix)
+
+
+def residual_indices(statistics: Sequence[Statistics], implied: Sequence[Floats]) -> dict[str, float]:
+    """RMR and SRMR (Bentler 1995), averaged over groups by size; means count only if all variables are continuous."""
+    roots = []
+    for own, vector in zip(statistics, implied, strict=True):
+        layout, sd = own.layout, np.sqrt(own.moments.cov.diagonal())
+        (a, b), p = layout.cov_cells, layout.n_variables
+        n_means = 0 if layout.n_ordinal else layout.n_location
+        counted = np.r_[:n_means, layout.n_location : layout.size]
+        known = np.ones(len(counted), bool) if own.unobserved is None else ~own.unobserved[counted]
+        residuals, units = (own.vector - vector)[counted] * known, np.concatenate([sd[:n_means], sd[a] * sd[b]])
+        count = p * (p + 1) / 2 + n_means - (~known).sum()
+        roots.append([math.sqrt(values @ values / count) for values in (residuals, residuals / units)])
+    sizes = np.array([own.nobs for own in statistics])
+    rmr, srmr = sizes @ roots / sizes.sum()
+    return {"rmr": float(rmr), "srmr": float(srmr)}
+
+
+def information_criteria(log_likelihood: float, n_parameters: float, n: int) -> dict[str, float]:
+    """AIC, BIC, and the BIC with Sclove's (1987) adjusted sample size."""
+    penalties = {"aic": 2.0, "bic": math.log(n), "bic2": math.log((n + 2) / 24)}
+    return {"logl": log_likelihood} | {name: p * n_parameters - 2 * log_likelihood for name, p in penalties.items()}
+
+
+def _ratio(a: float, b: float) -> float:
+    return a / b if b else math.nan

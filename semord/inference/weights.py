@@ -1,0 +1,169 @@
+"""Weight matrices W on the moments, as operators: none forms a Kronecker product."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from semord._arrays import Floats, Ints, chunks
+from semord.layout import Layout
+from semord.model.jacobian import Jacobian
+
+
+class Block(NamedTuple):
+    """The entries ``values`` (moments, columns) of a matrix shaped like Δ; blocks that overlap add up."""
+
+    moments: slice
+    columns: Ints
+    values: Floats
+
+
+class Curvature(Protocol):
+    """A symmetric matrix H on the moments."""
+
+    def gram(self, jacobian: Jacobian) -> Floats:
+        """ΔᵀHΔ (n_free, n_free)."""
+
+
+class Weight(Curvature, Protocol):
+    """A positive semi-definite ``Curvature`` that can weight a test statistic."""
+
+    def times(self, rows: Floats) -> Floats:
+        """``rows`` (k, size) times W."""
+
+    def whiten(self, rows: Floats) -> Floats:
+        """Rows Y with YYᵀ = rows W rowsᵀ."""
+
+    def blocks(self, jacobian: Jacobian) -> list[Block]:
+        """WΔ."""
+
+
+def jacobian_blocks(jacobian: Jacobian) -> list[Block]:
+    """Δ as its location block and its covariance block."""
+    n = jacobian.layout.n_location
+    return [
+        Block(slice(0, n), jacobian.location_columns, jacobian.location),
+        Block(slice(n, None), jacobian.covariance_columns, jacobian.covariance),
+    ]
+
+
+@dataclass(frozen=True, eq=False)
+class DiagonalWeight:
+    """W = diag(``diagonal``); ``gram`` takes leading batch axes."""
+
+    diagonal: Floats
+
+    def times(self, rows: Floats) -> Floats:
+        return rows * self.diagonal
+
+    def whiten(self, rows: Floats) -> Floats:
+        return rows * np.sqrt(self.diagonal)
+
+    def blocks(self, jacobian: Jacobian) -> list[Block]:
+        return [b._replace(values=b.values * self.diagonal[b.moments, None]) for b in jacobian_blocks(jacobian)]
+
+    def gram(self, jacobian: Jacobian) -> Floats:
+        result = np.zeros((*self.diagonal.shape[:-1], jacobian.n_free, jacobian.n_free))
+        for moments, columns, values in jacobian_blocks(jacobian):
+            whitened = values * np.sqrt(self.diagonal[..., moments, None])
+            result[..., columns[:, None], columns] += whitened.mT @ whitened
+        return result
+
+
+@dataclass(frozen=True, eq=False)
+class DenseWeight:
+    matrix: Floats
+
+    def times(self, rows: Floats) -> Floats:
+        return rows @ self.matrix
+
+    def whiten(self, rows: Floats) -> Floats:
+        return rows @ self._root
+
+    def blocks(self, jacobian: Jacobian) -> list[Block]:
+        return [Block(slice(None), np.arange(jacobian.n_free), jacobian.premultiplied(self.matrix))]
+
+    def gram(self, jacobian: Jacobian) -> Floats:
+        return jacobian.premultiplied(jacobian.premultiplied(self.matrix).T)
+
+    @cached_property
+    def _root(self) -> Floats:
+        values, vectors = np.linalg.eigh(self.matrix)
+        return vectors * np.sqrt(np.maximum(values, 0.0))
+
+
+@dataclass(frozen=True, eq=False)
+class NormalWeight:
+    """The normal-theory weight for the ``precision`` P = Σ⁻¹: ½Dᵀ(P ⊗ P)D on covariances, and P on means.
+
+    Variances that are no moments are held fixed. Thresholds, if there are any, get ``threshold_weight`` instead.
+    """
+
+    layout: Layout
+    precision: Floats
+    threshold_weight: float = 1.0
+
+    def times(self, rows: Floats) -> Floats:
+        n = self.layout.n_location
+        return np.hstack([self._on_location(rows[:, :n]), self._on_covariances(rows[:, n:])])
+
+    def whiten(self, rows: Floats) -> Floats:
+        n, root, (a, b) = self.layout.n_location, self._root, np.triu_indices(len(self.precision))
+        result = np.empty((len(rows), n + len(a)))
+        result[:, :n] = rows[:, :n] @ root if self.has_means else rows[:, :n] * np.sqrt(self.threshold_weight)
+        self._transform(rows[:, n:], root, a, b, np.where(a == b, np.sqrt(0.5), 1.0), result[:, n:])
+        return result
+
+    def blocks(self, jacobian: Jacobian) -> list[Block]:
+        location, covariance = jacobian_blocks(jacobian)
+        return [
+            location._replace(values=self._on_location(location.values.T).T),
+            covariance._replace(values=self._on_covariances(covariance.values.T).T),
+        ]
+
+    def gram(self, jacobian: Jacobian) -> Floats:
+        return self.mixed_gram(jacobian, self.precision)
+
+    def mixed_gram(self, jacobian: Jacobian, other: Floats) -> Floats:
+        """``gram`` with ½tr(P dΣ Q dΣ) for Q = ``other``. For dΣ = uvᵀ + vuᵀ that is a sum of Hadamard products."""
+        (u, v), result = jacobian.factors, np.zeros((jacobian.n_free, jacobian.n_free))
+
+        def products(matrix: Floats) -> tuple[Floats, Floats, Floats]:
+            left = u.T @ matrix
+            return left @ u, left @ v, v.T @ matrix @ v
+
+        uu, uv, vv = products(self.precision)
+        other_uu, other_uv, other_vv = (uu, uv, vv) if other is self.precision else products(other)
+        crossed = uv * other_uv.T
+        columns = jacobian.covariance_columns
+        by_cell = (uu * other_vv + vv * other_uu + crossed + crossed.T) / 2
+        result[columns[:, None], columns] = jacobian.covariance_form(by_cell)
+        if self.layout.n_location:
+            columns, location = jacobian.location_columns, jacobian.location
+            result[columns[:, None], columns] += self._on_location(location.T) @ location
+        return result
+
+    @property
+    def has_means(self) -> bool:
+        return self.layout.means and not self.layout.n_ordinal
+
+    @cached_property
+    def _root(self) -> Floats:
+        return np.linalg.cholesky(self.precision)
+
+    def _on_location(self, rows: Floats) -> Floats:
+        return rows @ self.precision if self.has_means else rows * self.threshold_weight
+
+    def _on_covariances(self, rows: Floats) -> Floats:
+        result = np.empty(rows.shape)
+        self._transform(rows, self.precision, *self.layout.cov_cells, self.layout.multiplicity / 2, result)
+        return result
+
+    def _transform(self, rows: Floats, by: Floats, a: Ints, b: Ints, scale: Floats, out: Floats) -> None:
+        """The entries (a, b) of byᵀ X by, times ``scale``, for the matrix X of each row."""
+        p = len(by)
+        for part in chunks(len(rows), 16 * p * p):
+            matrices = self.layout.matrix(np.ascontiguousarray(rows[part]), 0.0)
+            products = by.T @ (matrices.reshape(-1, p) @ by).reshape(-1, p, p)
+            out[part] = products.reshape(-1, p * p).take(a * p + b, axis=1) * scale
