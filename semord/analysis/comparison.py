@@ -25,7 +25,7 @@ class Steps:
 
 
 def compare_in_order(fits: Sequence[Fit], names: Sequence[str]) -> Steps:
-    """Test each model against the one before it. ``chisq`` is the raw statistic, which is what differences start from."""
+    """Test each model against the one before it. ``chisq`` is the raw statistic."""
     for name, fit in zip(names, fits, strict=True):
         require_comparable(fits[0], fit)
         fit.require_inference(f"A comparison with {name}")

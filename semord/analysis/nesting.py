@@ -87,10 +87,8 @@ def _same_group(a: Sample, first: GroupSample, b: Sample, second: GroupSample) -
             return False
         means = first.mean is None or second.mean is None or np.array_equal(first.mean, second.mean[continuous])
         return means and np.array_equal(first.cov, second.cov[np.ix_(continuous, continuous)])
-    cases = [
-        np.hstack([first.codes, first.values]),
-        np.hstack([second.codes[:, ordinal], second.values[:, continuous]]),
-    ]
-    if np.array_equal(*cases, equal_nan=True):
+    own = np.hstack([first.codes, first.values])
+    other = np.hstack([second.codes[:, ordinal], second.values[:, continuous]])
+    if np.array_equal(own, other, equal_nan=True):
         return True
-    return np.array_equal(*(rows[np.lexsort(rows.T)] for rows in cases), equal_nan=True)
+    return np.array_equal(own[np.lexsort(own.T)], other[np.lexsort(other.T)], equal_nan=True)

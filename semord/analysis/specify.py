@@ -214,8 +214,8 @@ def _check_count(table: ParameterTable) -> None:
     n_parameters = table.n_free - sum(constraint.op == "==" for constraint in table.constraints)
     if n_parameters > table.n_moments:
         raise ModelError(
-            f"The model has {n_parameters} free parameters, but the data give only {table.n_moments} moments to estimate "
-            "them from. Fix or equate some; a factor on its own needs three indicators."
+            f"The model has {n_parameters} free parameters, but the data give only {table.n_moments} moments to "
+            "estimate them from. Fix or equate some; a factor on its own needs three indicators."
         )
     require_memory(6.0 * table.n_free**2, f"A model of {table.n_free} parameters", "Fit a smaller model.")
 

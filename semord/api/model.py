@@ -32,7 +32,7 @@ class Model:
     def __init__(self, text: str) -> None:
         if not isinstance(text, str):
             raise ModelError(
-                f"A model is a text in lavaan's syntax, not a {type(text).__name__}. In fit(model, data) it comes first."
+                f"A model is a text in lavaan's syntax, not a {type(text).__name__}. It comes first in fit()."
             )
         self._text, self._statements = text, parse(text)
 
@@ -44,7 +44,7 @@ class Model:
         return f"Model({self._text!r})"
 
     def parameter_table(self, **keywords: Any) -> pd.DataFrame:
-        """Every parameter, with lavaan's defaults added, in columns ``lhs op rhs [group] user status free value label``.
+        """Every parameter, defaults included, in columns ``lhs op rhs [group] user status free value label``.
 
         ``status`` is "free", "fixed", "derived" (from a variable's unit variance) or "sample" (a covariate's moment).
         ``free`` numbers the free parameters from 1, and ``value`` is a fixed or starting value.

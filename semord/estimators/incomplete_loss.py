@@ -64,7 +64,7 @@ def incomplete_loss(values: Floats, layout: Layout, n_fixed: int) -> IncompleteL
     patterns = find_patterns(values)
     mean, cov = saturated_moments(patterns)
     fixed = slice(len(mean) - n_fixed, None)
-    apart = np.concatenate([np.zeros(layout.n_location, bool), ~patterns.both.any(axis=0)[layout.cov_cells]])
+    apart = np.concatenate([np.zeros(layout.n_location, bool), ~patterns.both[(..., *layout.cov_cells)].any(axis=0)])
     covariates, unobserved = (mean[fixed], cov[fixed, fixed]), apart if apart.any() else None
     statistics = Statistics(layout, len(values), continuous_moments(mean, cov), None, covariates, None, unobserved)
     known = apart | layout.among(np.arange(len(mean)) >= fixed.start)

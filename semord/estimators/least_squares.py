@@ -32,16 +32,34 @@ class LeastSquaresEstimate(LossEstimate):
         if layout.n_covariates:
             return None
         statistic, metrics = 0.0, []
-        for piece, loss in zip(self.pieces, self.losses, strict=True):
-            own = loss.statistics
+        for piece, own in zip(self.pieces, self.statistics, strict=True):
             sigma = np.concatenate([own.vector[: layout.n_location], piece.jacobian.state.vector[layout.n_location :]])
-            point = NormalLoss(own, loss.n).at(sigma)
+            point = NormalLoss(own, own.nobs).at(sigma)
             if own.smallest_eigenvalue <= 0 or np.isnan(point.value):
                 return Misfit(np.nan, self.df, np.nan)
-            statistic += 2 * loss.n * point.value
+            statistic += 2 * own.nobs * point.value
             metrics.append(NormalWeight(layout, point.precision, threshold_weight=0.0))
         mean = residual_mean(self.pieces, self.expected.matrix, metrics)
         return Misfit(statistic, self.df, mean / self.df if self.df > 0 else 1.0)
+
+    def robust_baseline(self) -> Misfit | None:
+        """Under independence the discrepancy is about N Σr², whose mean is the sum of the correlations' variances."""
+        layout, table = self.model.layout, self.model.table
+        if not layout.n_ordinal:
+            return super().robust_baseline()
+        a, b = np.triu_indices(layout.n_variables, 1)
+        covariates = np.isin(table.variables.observed, table.roles.covariates)
+        statistic, mean, total = 0.0, 0.0, sum(own.nobs for own in self.statistics)
+        for own in self.statistics:
+            assert own.gamma is not None
+            parts = own.correlations, own.correlations[np.ix_(covariates, covariates)]
+            statistic += own.nobs * (cholesky_inverse(parts[1])[0] - cholesky_inverse(parts[0])[0])
+            variances = own.moments.cov.diagonal()
+            spread = own.gamma.diagonal[layout.pair_slice] / (variances[a] * variances[b])
+            # lavaan divides each group's part by its share of the cases; users compare this index with lavaan's.
+            mean += spread[~(covariates[a] & covariates[b])].sum() * total / own.nobs
+        df = self.baseline.df
+        return Misfit(statistic, df, mean / df if df > 0 else 1.0)
 
 
 @dataclass(frozen=True)

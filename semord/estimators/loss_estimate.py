@@ -123,21 +123,24 @@ class LossEstimate(Estimate):
             return None
         return Misfit(self.raw.statistic, self.df, self.traces.first / self.df if self.df > 0 else 1.0)
 
+    def robust_baseline(self) -> Misfit | None:
+        return self.baseline.robust_misfit()
+
     @cached_property
     def measures(self) -> dict[str, float]:
         n, n_groups = self.n, len(self.losses)
         own, base = self.tests, self.baseline.tests
         measures = {"fmin": own[0].statistic / (2 * n)} | indices.chisquare_measures(own[0], base[0])
-        measures |= indices.misfit_indices(*(Misfit(t.statistic, t.df) for t in (own[0], base[0])), n, n_groups)
+        measures |= indices.misfit_indices(Misfit.of(own[0]), Misfit.of(base[0]), n, n_groups)
         if len(own) > 1:
-            scaled, scaled_base = (Misfit(t.statistic, t.df) for t in (own[1], base[1]))
+            scaled, scaled_base = Misfit.of(own[1]), Misfit.of(base[1])
             measures |= indices.chisquare_measures(own[1], base[1], "_scaled")
             measures |= indices.incremental_indices(scaled, scaled_base, "_scaled")
             if not own[1].shift and self.df > 0:
                 # lavaan's interval for a test without a shift keeps the raw statistic, and rescales its df.
                 scaled = Misfit(own[0].statistic, own[1].df * own[1].scale)
             measures |= indices.rmsea_indices(scaled, n, n_groups, "_scaled")
-        if (robust := self.robust_misfit()) and (robust_base := self.baseline.robust_misfit()):
+        if (robust := self.robust_misfit()) and (robust_base := self.robust_baseline()):
             measures |= indices.misfit_indices(robust, robust_base, n, n_groups, "_robust")
         return measures | self.residual_measures() | self.criteria
 

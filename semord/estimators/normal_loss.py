@@ -97,6 +97,8 @@ class NormalPoint:
 
 def cholesky_inverse(matrix: Floats) -> tuple[float, Floats]:
     """The log-determinant and the inverse; NaN unless the matrix is positive definite."""
+    if not len(matrix):
+        return 0.0, matrix
     root, failed = lapack.dpotrf(matrix, lower=True)
     if failed:
         return np.nan, np.full_like(matrix, np.nan)

@@ -50,7 +50,7 @@ class RidgeEstimate(LossEstimate):
     def measures(self) -> dict[str, float]:
         """A ridge shrinks the raw statistics, which would flatter any index; so all come from the headline test."""
         own, base = self.headline, self.baseline.headline
-        misfits = indices.Misfit(own.statistic, own.df), indices.Misfit(base.statistic, base.df)
+        misfits = indices.Misfit.of(own), indices.Misfit.of(base)
         measures = {"ridge": self.ridge, "fmin": self.raw.statistic / (2 * self.n)}
         for suffix in "", "_scaled":
             measures |= indices.chisquare_measures(own, base, suffix)
@@ -112,10 +112,11 @@ class Ridge:
             a = model.layout.n_variables / min(own.nobs for own in statistics)
             a += max(0.0, -min(own.smallest_eigenvalue for own in statistics))
             ridges, shown = [a * own.moments.cov.diagonal() for own in statistics], f"{a:.3g} × each variance (default)"
+        losses = [NormalLoss(own, own.nobs, ridges[group]) for group, own in enumerate(statistics)]
         errors = "sandwich" if problem.sample.has_cases else "sandwich, normal theory"
         return RidgeEstimate.minimizing(
             model,
-            [NormalLoss(own, own.nobs, ridge) for own, ridge in zip(statistics, ridges, strict=True)],
+            losses,
             start,
             notes=correlation_notes(model.table, statistics),
             settings=(
@@ -137,8 +138,8 @@ def _require_enough(a: float, statistics: Sequence[Statistics]) -> None:
     smallest = min(float(np.linalg.eigvalsh(own.moments.cov)[0]) for own in statistics)
     least = math.floor(max(-smallest, 0.0) * 1000 + 1) / 1000
     raise DataError(
-        f"ridge={a:g} is too small: the smallest eigenvalue of the matrix is {smallest:.4f}, so the least that works is "
-        f"ridge={least:g}. Leave ridge= out for a default that converges more easily."
+        f"ridge={a:g} is too small: the smallest eigenvalue of the matrix is {smallest:.4f}, so the least that works "
+        f"is ridge={least:g}. Leave ridge= out for a default that converges more easily."
     )
 
 

@@ -19,6 +19,10 @@ class Misfit(NamedTuple):
     df: float
     scale: float = 1.0
 
+    @staticmethod
+    def of(test: Test) -> "Misfit":
+        return Misfit(test.statistic, test.df)
+
     @property
     def excess(self) -> float:
         """The estimated noncentrality."""
@@ -26,7 +30,7 @@ class Misfit(NamedTuple):
 
 
 def chisquare_measures(test: Test, baseline: Test, suffix: str = "") -> dict[str, float]:
-    measures = {}
+    measures: dict[str, float] = {}
     for prefix, own in ("", test), ("baseline_", baseline):
         measures |= {f"{prefix}chisq{suffix}": own.statistic, f"{prefix}df{suffix}": own.df}
         measures[f"{prefix}pvalue{suffix}"] = own.pvalue

@@ -37,7 +37,7 @@ def markers(table: ParameterTable) -> list[int]:
 def release_markers(model: CompiledModel) -> CompiledModel:
     """The same moments with the markers set free, so that a weak one can pass through zero."""
     table = model.table
-    rows, by_factor, places = list(table.rows), loadings_by_factor(table), {}
+    rows, by_factor, places = list(table.rows), loadings_by_factor(table), dict[int, int]()
     for k in markers(table):
         row = rows[k]
         # Markers stay equal across groups whose other loadings are equal.

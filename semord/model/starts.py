@@ -45,7 +45,7 @@ def _group_start(group: GroupModel, moments: Moments, factors: list[tuple[int, I
     placement, p = group.placement, group.layout.n_variables
     is_open = np.zeros(len(group.template), bool)
     is_open[group.positions[group.free >= 0]] = is_open[group.derived.positions] = True
-    open_: dict[str, Bools] = placement.matrices(is_open)  # type: ignore[arg-type, assignment]
+    open_: dict[str, Bools] = placement.matrices(is_open)  # type: ignore[assignment]
     fixed = placement.matrices(group.template)
     rescaled = group.derived.variables[len(group.derived.sources) :]
     scale = np.where(open_["Delta"].diagonal(), 1.0, fixed["Delta"].diagonal())
@@ -89,7 +89,7 @@ def _covariance_start(
         loadings = _measure(cov, unexplained, known, factor, items, given, variance)
         paths[items, factor] = np.where(np.isnan(given), shrink * loadings, given)
         is_open[items, factor] = False
-    for row in np.flatnonzero(is_open.any(axis=1)):
+    for row in np.flatnonzero(is_open.any(axis=1)).tolist():
         paths[row, is_open[row]] = shrink * _regress(cov, paths[row], row, is_open[row])
     if (paths * paths.T).any():
         paths[is_open] /= 2

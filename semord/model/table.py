@@ -170,7 +170,7 @@ class ParameterTable:
     def to_frame(self) -> pd.DataFrame:
         """Columns ``lhs op rhs [group] user status free value label``; ``free`` counts from 1, as in lavaan."""
         frame = pd.DataFrame(self.rows, columns=Parameter._fields)
-        frame["group"] = [self.groups[row.group] for row in self.rows]
+        frame["group"] = pd.Series([self.groups[row.group] for row in self.rows], dtype=object)
         frame["free"] += 1
         group = ["group"] if len(self.groups) > 1 else []
         return frame[["lhs", "op", "rhs", *group, "user", "status", "free", "value", "label"]]

@@ -91,10 +91,7 @@ class NormalScores:
     def __getitem__(self, cases: slice) -> Floats:
         patterns, precisions, (a, b) = self.fit.patterns, self.fit.precisions, self.layout.cov_cells
         centred, own = np.nan_to_num(patterns.values[cases] - self.fit.mean), patterns.of_case[cases]
-        if len(precisions) == 1:
-            pulls = centred @ precisions[0]
-        else:
-            pulls = (precisions[own] @ centred[..., None])[..., 0]
+        pulls = centred @ precisions[0] if len(precisions) == 1 else np.einsum("nab,nb->na", precisions[own], centred)
         by_cov = (pulls[:, a] * pulls[:, b] - precisions[:, a, b][own]) * (self.layout.multiplicity / 2)
         return np.hstack([pulls[:, : self.layout.n_location], by_cov]) / np.sqrt(len(patterns.values))
 

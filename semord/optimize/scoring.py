@@ -183,7 +183,7 @@ def _advance(
         if constraints is not None and (abs(step.multipliers) > penalty).any():
             penalty = np.maximum(penalty, 2 * abs(step.multipliers))
             before = cost(local.x)
-        slope = min(local.gradient @ step.direction - before, 0.0)
+        slope = min(float(local.gradient @ step.direction) - before, 0.0)
         for length in (1.0, 0.5, 0.2) if constraints is None else (1.0, 0.5, 0.2, 0.05, 0.01):
             x = local.x + length * step.direction / local.scale
             point = objective(x)
