@@ -1,13 +1,13 @@
 """``compare``."""
 
-import pandas as pd
-
-from semord.analysis.comparison import compare_in_order
+from semord.analysis.comparison import Steps, compare_in_order
 from semord.api.result import Result
 from semord.errors import SemordError, emit
+from semord.report.names import difference_test_name
+from semord.report.table import Table
 
 
-def compare(*results: Result, **named: Result) -> pd.DataFrame:
+def compare(*results: Result, **named: Result) -> Table:
     """Test nested models against each other.
 
     Parameters
@@ -21,7 +21,8 @@ def compare(*results: Result, **named: Result) -> pd.DataFrame:
     pandas.DataFrame
         Ordered by df, with columns ``df chisq aic bic chisq_diff df_diff pvalue``. Each row is tested against the one
         above it, with the test that fits the estimator; so ``chisq_diff`` need not be the difference of the raw
-        ``chisq``. A warning says if two models are not nested.
+        ``chisq``. A warning says if two models are not nested. The table displays with the test's name, and has
+        ``to_latex()`` and ``to_markdown()``.
     """
     given = {f"model {k + 1}": result for k, result in enumerate(results)} | named
     if len(given) < 2 or not all(isinstance(result, Result) for result in given.values()):
@@ -29,4 +30,15 @@ def compare(*results: Result, **named: Result) -> pd.DataFrame:
     names = sorted(given, key=lambda name: given[name]._fit.estimate.df)
     steps = compare_in_order([given[name]._fit for name in names], names)
     emit(steps.notes)
-    return steps.frame
+    notes = [note.text for note in steps.notes if not note.warn]
+    if steps.methods:
+        notes.insert(0, _method_note(steps))
+    caption = f"Model comparison ({given[names[0]].estimator.upper()})"
+    return Table.of(steps.frame, caption, notes, [note.text for note in steps.notes if note.warn])
+
+
+def _method_note(steps: Steps) -> str:
+    text = f"Each model is tested against the one above it: {'; '.join(map(difference_test_name, steps.methods))}."
+    if steps.methods == ("standard",):
+        return text
+    return f"{text} chisq is the raw statistic, so chisq_diff is not the difference of two chisq."

@@ -1,0 +1,70 @@
+"""Blocks as plain text for a terminal."""
+
+import textwrap
+import unicodedata
+from collections.abc import Sequence
+
+from semord.report.blocks import Alert, Block, Facts, Grid, Heading, Notes
+
+_WIDTH = 100
+
+
+def render(title: str, blocks: Sequence[Block]) -> str:
+    grids = [block for block in blocks if isinstance(block, Grid)]
+    parts = [_underlined(title, "=")] if title else []
+    parts += [_block(block, grids) for block in blocks]
+    return "\n\n".join("\n".join(line.rstrip() for line in part) for part in parts)
+
+
+def one_line(text: str) -> str:
+    """Replace line breaks and other control characters, which would break a table or drive a terminal."""
+    if text.isprintable():
+        return text
+    return "".join(" " if unicodedata.category(own) in ("Cc", "Zl", "Zp") else own for own in text)
+
+
+def width(text: str) -> int:
+    """Terminal columns: East Asian characters take two, and combining marks none."""
+    if text.isascii():
+        return len(text)
+    visible = (own for own in text if unicodedata.category(own) not in ("Mn", "Me", "Cf"))
+    return sum(2 if unicodedata.east_asian_width(own) in "WF" else 1 for own in visible)
+
+
+def padded(text: str, columns: int, align: str) -> str:
+    gap = " " * (columns - width(text))
+    return text + gap if align == "l" else gap + text
+
+
+def _block(block: Block, grids: Sequence[Grid]) -> list[str]:
+    match block:
+        case Alert():
+            return _wrapped(block.text, "WARNING: ")
+        case Heading():
+            return _underlined(block.text, "-")
+        case Facts():
+            widest = max(width(name) for name, _ in block.items)
+            lines = [
+                line for name, value in block.items for line in _wrapped(value, padded(one_line(name), widest + 2, "l"))
+            ]
+        case Grid():
+            lines = _grid(block, [own for own in grids if own.header == block.header])
+        case Notes():
+            lines = [line for text in block.texts for line in _wrapped(text, "- " if len(block.texts) > 1 else "")]
+    return [one_line(block.title), *(f"  {line}" for line in lines)] if block.title else lines
+
+
+def _grid(grid: Grid, alike: Sequence[Grid]) -> list[str]:
+    """Grids with the same header share their widths, so that their columns line up."""
+    every_row = [grid.header, *(row for own in alike for row in own.rows)]
+    widths = [max(map(width, column)) for column in zip(*every_row, strict=True)]
+    return ["  ".join(map(padded, map(one_line, row), widths, grid.align)) for row in (grid.header, *grid.rows)]
+
+
+def _underlined(text: str, rule: str) -> list[str]:
+    return [one_line(text), rule * min(width(text), _WIDTH)]
+
+
+def _wrapped(text: str, lead: str) -> list[str]:
+    lines = textwrap.wrap(one_line(text), max(_WIDTH - 2 - width(lead), 40), break_on_hyphens=False) or [""]
+    return [lead + lines[0], *(" " * width(lead) + line for line in lines[1:])]

@@ -1,0 +1,33 @@
+"""Words for the names of tests."""
+
+_TESTS = {
+    "standard": "Standard",
+    "satorra_bentler": "Satorra-Bentler",
+    "yuan_bentler": "Yuan-Bentler",
+    "yuan_bentler_mplus": "Yuan-Bentler (Mplus variant)",
+    "scaled_shifted": "Scaled and shifted",
+    "mean_var_adjusted": "Mean and variance adjusted",
+    "ml": "ML",
+    "rls": "RLS",
+    "rescaled_ml": "Rescaled ML",
+    "adjusted_ml": "Adjusted ML",
+    "rescaled_rls": "Rescaled RLS",
+    "adjusted_rls": "Adjusted RLS",
+    "plrt": "PLRT",
+    "plrt_mv": "PLRT, mean and variance adjusted",
+    "plrt_mv_projected": "PLRT, adjusted and projected",
+}
+_DIFFERENCES = {
+    "standard": "χ² difference test",
+    "satorra_2000": "scaled and shifted difference test (Satorra 2000)",
+    "satorra_bentler_2001": "scaled difference test (Satorra & Bentler 2001)",
+}
+
+
+def fit_test_name(name: str) -> str:
+    """A plug-in's test keeps its own name."""
+    return _TESTS.get(name, name)
+
+
+def difference_test_name(name: str) -> str:
+    return _DIFFERENCES.get(name, fit_test_name(name))
