@@ -39,6 +39,6 @@ def compare(*results: Result, **named: Result) -> Table:
 
 def _method_note(steps: Steps) -> str:
     text = f"Each model is tested against the one above it: {'; '.join(map(difference_test_name, steps.methods))}."
-    if steps.methods == ("standard",):
+    if steps.methods == ("chisq_difference",):
         return text
     return f"{text} chisq is the raw statistic, so chisq_diff is not the difference of two chisq."

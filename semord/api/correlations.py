@@ -17,10 +17,13 @@ from semord.moments.gamma import Gamma
 from semord.moments.ordinal import two_step_statistics
 from semord.moments.search import Flag
 from semord.moments.statistics import Statistics
+from semord.report.cells import significant
+from semord.report.document import Displayed, Document, Facts, Notes
+from semord.report.matrices import matrix_grid
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Correlations:
+class Correlations(Displayed):
     """What ``polychoric`` returns.
 
     Attributes
@@ -52,18 +55,11 @@ class Correlations:
         names += [f"{a}~~{b}" for a, b in zip(self.pairs["first"], self.pairs["second"], strict=True)]
         return pd.DataFrame(self._gamma.matrix / self.nobs, names, names)
 
-    def __repr__(self) -> str:
-        return "\n".join([self._caption(), self.correlations.round(3).to_string(), *self.notes])
-
-    def _repr_html_(self) -> str:
-        from html import escape
-
-        notes = "".join(f"<p>{escape(note)}</p>" for note in self.notes)
-        return f"<p>{self._caption()}</p>{self.correlations.round(3).to_html()}{notes}"
-
-    def _caption(self) -> str:
+    def _document(self) -> Document:
         kinds = ", ".join(self.pairs["type"].unique())
-        return f"Correlations ({kinds}) of {self.nobs} cases; smallest eigenvalue {self.smallest_eigenvalue:.3f}"
+        facts = ("Cases", str(self.nobs)), ("Smallest eigenvalue", significant(self.smallest_eigenvalue))
+        grids = matrix_grid(self.correlations), matrix_grid(self.thresholds, "Thresholds")
+        return Document(f"Correlations ({kinds})", (Facts(facts), *grids, Notes(self.notes, "Notes")))
 
 
 def polychoric(

@@ -7,13 +7,16 @@ import pandas as pd
 
 from semord.analysis import parameters
 from semord.analysis.fit import Fit
-from semord.analysis.labelled import MomentTables, moment_tables
+from semord.analysis.labelled import moment_tables
 from semord.errors import SemordError, require_choice
 from semord.inference.standardize import KINDS
+from semord.report.document import Displayed, Document
+from semord.report.matrices import Moments
+from semord.report.summary import summary
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Result:
+class Result(Displayed):
     """A fitted model. It cannot be changed, can be pickled, and computes anything costly on first use."""
 
     _fit: Fit
@@ -57,6 +60,17 @@ class Result:
         """The variables that were treated as ordinal."""
         return self._fit.sample.ordinal
 
+    def summary(self, standardized: bool = False) -> Document:
+        """Warnings, method, fit and estimates; with ``standardized``, also standardized estimates and R².
+
+        It prints as text, displays as HTML in a notebook, and has ``to_latex()``, ``to_markdown()`` and ``to_html()``.
+        The result itself displays as its summary.
+        """
+        return summary(self._fit, self.parameters(standardized))
+
+    def _document(self) -> Document:
+        return self.summary()
+
     def parameters(self, standardized: bool = False, level: float = 0.95) -> pd.DataFrame:
         """The estimates, in columns ``lhs op rhs [group] label est se z pvalue ci_lower ci_upper [std_lv std_all]``.
 
@@ -96,12 +110,13 @@ class Result:
         names = parameters.free_names(self._fit.table)
         return pd.DataFrame(self._fit.covariance, names, names, copy=True)
 
-    def implied(self) -> MomentTables:
+    def implied(self) -> Moments:
         """The moments that the model implies: ``cov``, and ``mean``, ``thresholds`` and ``slopes`` if it has them."""
         with np.errstate(all="ignore"):
-            return moment_tables(self._fit.table, [state.vector for state in self._fit.model.at(self._fit.theta)])
+            vectors = [state.vector for state in self._fit.model.at(self._fit.theta)]
+        return Moments.of(moment_tables(self._fit.table, vectors), "Moments that the model implies")
 
-    def sample_statistics(self) -> MomentTables:
+    def sample_statistics(self) -> Moments:
         """The sample's moments, laid out like ``implied()``; without the ridge, if there is one."""
         statistics = self._fit.estimate.statistics
         if not statistics:
@@ -111,7 +126,7 @@ class Result:
         vectors = [
             np.where(False if own.unobserved is None else own.unobserved, np.nan, own.vector) for own in statistics
         ]
-        return moment_tables(self._fit.table, vectors)
+        return Moments.of(moment_tables(self._fit.table, vectors), "Sample moments")
 
     def r2(self) -> pd.Series:
         """The share of variance explained in each variable that something predicts."""

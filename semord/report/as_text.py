@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from semord.report.blocks import Alert, Block, Facts, Grid, Heading, Notes
 
 _WIDTH = 100
+_GRID_WIDTH = 140
 
 
 def render(title: str, blocks: Sequence[Block]) -> str:
@@ -58,7 +59,21 @@ def _grid(grid: Grid, alike: Sequence[Grid]) -> list[str]:
     """Grids with the same header share their widths, so that their columns line up."""
     every_row = [grid.header, *(row for own in alike for row in own.rows)]
     widths = [max(map(width, column)) for column in zip(*every_row, strict=True)]
-    return ["  ".join(map(padded, map(one_line, row), widths, grid.align)) for row in (grid.header, *grid.rows)]
+    rows = [list(map(padded, map(one_line, row), widths, grid.align)) for row in (grid.header, *grid.rows)]
+    n_names = len(grid.align) - len(grid.align.lstrip("l"))
+    lines = []
+    for part in _panels(widths, n_names):
+        lines += ["", *("  ".join(row[:n_names] + row[part]) for row in rows)]
+    return lines[1:]
+
+
+def _panels(widths: Sequence[int], n_names: int) -> list[slice]:
+    """Split the columns of a wide grid into runs that fit on a line beside the columns of names."""
+    starts = [n_names]
+    for k in range(n_names + 1, len(widths)):
+        if sum(own + 2 for own in (*widths[:n_names], *widths[starts[-1] : k + 1])) > _GRID_WIDTH:
+            starts.append(k)
+    return list(map(slice, starts, [*starts[1:], len(widths)]))
 
 
 def _underlined(text: str, rule: str) -> list[str]:

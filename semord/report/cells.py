@@ -66,7 +66,7 @@ def cell(value: Any, column: Hashable = "", size: float = 1.0) -> str:
 def sizes(frame: pd.DataFrame) -> list[float]:
     """For each row, the magnitude of its estimate and standard error; 1 in a table without estimates."""
     known = frame.loc[:, [name in ("est", "se") for name in frame.columns]].select_dtypes("number")
-    return known.abs().max(axis=1).fillna(1.0).tolist()
+    return known.astype(float).abs().max(axis=1).fillna(1.0).tolist()
 
 
 def grid(frame: pd.DataFrame, title: str = "", index: bool | None = None) -> Grid:

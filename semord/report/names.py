@@ -18,7 +18,7 @@ _TESTS = {
     "plrt_mv_projected": "PLRT, adjusted and projected",
 }
 _DIFFERENCES = {
-    "standard": "χ² difference test",
+    "chisq_difference": "χ² difference test",
     "satorra_2000": "scaled and shifted difference test (Satorra 2000)",
     "satorra_bentler_2001": "scaled difference test (Satorra & Bentler 2001)",
 }

@@ -1,0 +1,89 @@
+"""The part of a summary that lists the parameters, in sections for each group."""
+
+from collections.abc import Collection
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from semord.analysis.fit import Fit
+from semord.analysis.parameters import r_squared
+from semord.model.table import Parameter
+from semord.report import cells
+from semord.report.document import Block, Grid, Heading
+
+_SECTIONS = (
+    "Loadings",
+    "Regressions",
+    "Covariances",
+    "Residual covariances",
+    "Means",
+    "Intercepts",
+    "Thresholds",
+    "Variances",
+    "Residual variances",
+    "Scales",
+)
+_BY_OPERATOR = {"=~": "Loadings", "~": "Regressions", "|": "Thresholds", "~*~": "Scales"}
+_NAMING = ("lhs", "op", "rhs", "group")
+_KNOWN_WHEN_FIXED = ("label", "est", "std_lv", "std_all")
+
+
+def estimate_blocks(fit: Fit, estimates: pd.DataFrame) -> list[Block]:
+    """``estimates`` has the table's rows and then its definitions. Columns that say nothing are left out."""
+    table, every = fit.table, _formatted(fit, estimates)
+    predicted = {*table.roles.indicators, *table.roles.dependents}
+    sections: dict[tuple[int, str], list[tuple[str, ...]]] = {}
+    for row, shown in zip(table.rows, every.rows, strict=False):
+        if not _goes_without_saying(row):
+            sections.setdefault((row.group, _section(row, predicted)), []).append(shown)
+    explained = r_squared(fit) if "std_all" in estimates and predicted else None
+    blocks: list[Block] = []
+    for k, group in enumerate(fit.sample.groups):
+        if table.groups != (None,):
+            blocks.append(Heading(f"Group {group.label} (n = {group.nobs})"))
+        blocks += [replace(every, rows=tuple(sections.get((k, title), ())), title=title) for title in _SECTIONS]
+        if explained is not None:
+            own = explained if table.groups == (None,) else explained[explained.index.isin([group.label], level=0)]
+            rows = zip(own.index.get_level_values(-1), map(cells.number, own), strict=True)
+            blocks.append(Grid(("variable", "R²"), tuple(rows), "lr", "Explained variance"))
+    shared = [replace(every, rows=every.rows[len(table.rows) :], title="Defined parameters"), _constraints(fit)]
+    heading = [Heading("All groups")] if table.groups != (None,) and any(own.rows for own in shared) else []
+    return [*blocks, *heading, *shared]
+
+
+def _formatted(fit: Fit, estimates: pd.DataFrame) -> Grid:
+    table = fit.table
+    values = estimates.drop(columns=list(_NAMING), errors="ignore")
+    fixed = np.array([row.status in ("fixed", "sample") for row in table.rows] + [False] * len(table.definitions))
+    values = values.mask(fixed[:, None] & ~values.columns.isin(_KNOWN_WHEN_FIXED))
+    # A definition's label is its name.
+    values["label"] = [row.label for row in table.rows] + [""] * len(table.definitions)
+    names = [row.lhs if row.is_variance or row.op in ("~1", "~*~") else row.text for row in table.rows]
+    names += [f"{own.name} := {own.text}" for own in table.definitions]
+    says_something = (values.notna() & values.ne("")).any() | (values.columns == "est")
+    return cells.grid(values.loc[:, says_something].set_axis(names), index=True)
+
+
+def _goes_without_saying(row: Parameter) -> bool:
+    """A covariate's sample moment, or a default intercept of 0 or scale of 1."""
+    default = row.status == "fixed" and not row.user and (row.op, row.value) in (("~1", 0.0), ("~*~", 1.0))
+    return default or row.status == "sample"
+
+
+def _section(row: Parameter, predicted: Collection[str]) -> str:
+    residual = row.lhs in predicted or row.rhs in predicted
+    if row.op == "~1":
+        return "Intercepts" if residual else "Means"
+    if row.op == "~~":
+        kind = "variances" if row.is_variance else "covariances"
+        return f"Residual {kind}" if residual else kind.capitalize()
+    return _BY_OPERATOR[row.op]
+
+
+def _constraints(fit: Fit) -> Grid:
+    restrictions = fit.model.restrictions
+    with np.errstate(all="ignore"):
+        slacks = () if restrictions is None else abs(restrictions.values(fit.theta))
+    rows = tuple((own.text, cells.number(slack)) for own, slack in zip(fit.table.constraints, slacks, strict=True))
+    return Grid(("constraint", "|slack|"), rows, "lr", "Constraints")
