@@ -105,6 +105,7 @@ def model_options(statements: Statements, request: Request, traits: Traits, ordi
     if request.fixed_x is False and traits.covariates == "always_conditional":
         raise SemordError("This estimator conditions on the covariates, so it does not take fixed_x=False.")
     free = traits.covariates == "free" or (request.fixed_x is not None and not request.fixed_x)
+    free = free or (traits.covariates == "conditional" and not ordinal and request.fixed_x is None)
     standardized = traits.correlations == "always" or (traits.correlations == "if_ordinal" and ordinal)
     if standardized and request.growth:
         raise ModelError('A growth model needs means, and this estimator fits correlations. Use "wlsmv" or "pml".')

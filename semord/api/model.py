@@ -79,7 +79,8 @@ class Model:
         if not roles.outcomes:
             raise ModelError("The model has no observed variable.")
         categories = _categories(statements, roles.outcomes, ordered)
-        options = model_options(statements, Request(**keywords), Traits(), bool(categories), n_groups)
+        traits = Traits(covariates="conditional" if categories else "fixed")
+        options = model_options(statements, Request(**keywords), traits, bool(categories), n_groups)
         conditioned = roles.covariates if options.covariates == "conditional" else ()
         continuous = [name for name in roles.outcomes + roles.covariates if name not in (*categories, *conditioned)]
         variables = Variables(tuple(categories), tuple(categories.values()), tuple(continuous), conditioned)

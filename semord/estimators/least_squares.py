@@ -27,9 +27,10 @@ class LeastSquaresEstimate(LossEstimate):
     def robust_misfit(self) -> Misfit | None:
         """For ordinal data, the ML discrepancy of the polychorics at these estimates (Savalei 2021)."""
         layout = self.model.layout
-        if not layout.n_ordinal or not self.corrections:
-            return super().robust_misfit()
-        if layout.n_covariates:
+        if layout.n_covariates or layout.n_continuous or not self.corrections:
+            return None
+        # The discrepancy sees only correlations, so it would miss the misfit of anything else.
+        if any(abs(point.gradient[: layout.n_location]).max() > 1e-5 for point in self.objective.points):
             return None
         statistic, metrics = 0.0, []
         for piece, own in zip(self.pieces, self.statistics, strict=True):
@@ -44,20 +45,13 @@ class LeastSquaresEstimate(LossEstimate):
 
     def robust_baseline(self) -> Misfit | None:
         """Under independence the discrepancy is about N Σr², whose mean is the sum of the correlations' variances."""
-        layout, table = self.model.layout, self.model.table
-        if not layout.n_ordinal:
-            return super().robust_baseline()
-        a, b = np.triu_indices(layout.n_variables, 1)
-        covariates = np.isin(table.variables.observed, table.roles.covariates)
+        layout = self.model.layout
         statistic, mean, total = 0.0, 0.0, sum(own.nobs for own in self.statistics)
         for own in self.statistics:
             assert own.gamma is not None
-            parts = own.correlations, own.correlations[np.ix_(covariates, covariates)]
-            statistic += own.nobs * (cholesky_inverse(parts[1])[0] - cholesky_inverse(parts[0])[0])
-            variances = own.moments.cov.diagonal()
-            spread = own.gamma.diagonal[layout.pair_slice] / (variances[a] * variances[b])
+            statistic -= own.nobs * cholesky_inverse(own.correlations)[0]
             # lavaan divides each group's part by its share of the cases; users compare this index with lavaan's.
-            mean += spread[~(covariates[a] & covariates[b])].sum() * total / own.nobs
+            mean += own.gamma.diagonal[layout.pair_slice].sum() * total / own.nobs
         df = self.baseline.df
         return Misfit(statistic, df, mean / df if df > 0 else 1.0)
 

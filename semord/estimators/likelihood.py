@@ -114,7 +114,9 @@ class ML:
     """Normal-theory maximum likelihood; with ``missing="fiml"``, on every observed value."""
 
     name: ClassVar[str] = "ml"
-    traits: ClassVar[Traits] = Traits(ordinal=False, missing=("listwise", "fiml"), summary_data=True)
+    traits: ClassVar[Traits] = Traits(
+        ordinal=False, covariates="fixed", missing=("listwise", "fiml"), summary_data=True
+    )
     corrections: ClassVar[tuple[str, ...]] = ()
     from_scores: ClassVar[bool] = False
 
@@ -139,7 +141,7 @@ class MLM(ML):
     """Sandwich standard errors and the mean-corrected test (Satorra & Bentler 1994)."""
 
     name = "mlm"
-    traits = Traits(ordinal=False)
+    traits = Traits(ordinal=False, covariates="fixed")
     corrections = ("satorra_bentler", "scaled_shifted", "mean_var_adjusted")
 
 

@@ -121,7 +121,8 @@ class LossEstimate(Estimate):
         """What the "robust" indices are computed from; they estimate the same population values as plain ML's."""
         if not self.corrections:
             return None
-        return Misfit(self.raw.statistic, self.df, self.traces.first / self.df if self.df > 0 else 1.0)
+        scale = self.traces.first / self.df if self.df > 0 else 1.0
+        return Misfit(self.raw.statistic, self.df, scale, self.tests[1])
 
     def robust_baseline(self) -> Misfit | None:
         return self.baseline.robust_misfit()
@@ -130,7 +131,9 @@ class LossEstimate(Estimate):
     def measures(self) -> dict[str, float]:
         n, n_groups = self.n, len(self.losses)
         own, base = self.tests, self.baseline.tests
-        measures = {"fmin": own[0].statistic / (2 * n)} | indices.chisquare_measures(own[0], base[0])
+        measures = {
+            "fmin": own[0].statistic / (2 * sum(group.nobs for group in self.statistics))
+        } | indices.chisquare_measures(own[0], base[0])
         measures |= indices.misfit_indices(Misfit.of(own[0]), Misfit.of(base[0]), n, n_groups)
         if len(own) > 1:
             scaled, scaled_base = Misfit.of(own[1]), Misfit.of(base[1])

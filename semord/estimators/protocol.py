@@ -29,8 +29,9 @@ class Traits:
     missing
         The values of ``missing`` that it takes, the default first.
     covariates
-        How exogenous observed variables enter: "fixed" at their sample moments; "conditional", which is "fixed" unless
-        an outcome is ordinal, and then regresses them out; "always_conditional"; or "free", like any other variable.
+        How exogenous observed variables enter: "fixed" at their sample moments; "free", like any other variable;
+        "conditional", which regresses them out if an outcome is ordinal, and else is "free" unless ``fixed_x=True``;
+        or "always_conditional".
     correlations
         Whether it fits a correlation structure: "never", "if_ordinal" or "always".
     parameterization

@@ -13,11 +13,15 @@ from semord.moments.statistics import Statistics
 
 
 class Misfit(NamedTuple):
-    """A statistic whose mean under a correct model is ``scale * df``."""
+    """A statistic whose mean under a correct model is ``scale * df``.
+
+    Intervals come from the ``corrected`` test, if it has a shift, and otherwise from ``statistic / scale``.
+    """
 
     statistic: float
     df: float
     scale: float = 1.0
+    corrected: Test | None = None
 
     @staticmethod
     def of(test: Test) -> "Misfit":
@@ -50,13 +54,15 @@ def incremental_indices(model: Misfit, baseline: Misfit, suffix: str = "") -> di
 def rmsea_indices(model: Misfit, n: float, n_groups: int, suffix: str = "") -> dict[str, float]:
     """RMSEA with its 90% interval, and the p-value of close fit (Browne & Cudeck 1992; Steiger 1998 for groups)."""
     names = [f"rmsea{part}{suffix}" for part in ("", "_ci_lower", "_ci_upper", "_pvalue")]
-    statistic, df = model.statistic / model.scale, model.df
-    if not (df > 0 and statistic >= 0):
+    statistic, df, scale = model.statistic / model.scale, model.df, model.scale
+    if model.corrected is not None and model.corrected.shift:
+        statistic, scale = model.corrected.statistic, model.corrected.scale
+    if not (df > 0 and statistic == statistic):
         return dict(zip(names, [0.0, 0.0, 0.0, math.nan] if df == 0 else [math.nan] * 4, strict=True))
-    unit = n * df / (n_groups * model.scale)
-    lower, upper = (chndtrinc(statistic, df, p) if chndtr(statistic, df, 0) > p else 0.0 for p in (0.95, 0.05))
-    values = [math.sqrt(noncentrality / unit) for noncentrality in (max(statistic - df, 0.0), lower, upper)]
-    return dict(zip(names, [*values, float(1 - chndtr(statistic, df, 0.05**2 * unit))], strict=True))
+    statistic, unit = max(statistic, 0.0), n * df / n_groups
+    bounds = [scale * chndtrinc(statistic, df, p) if chndtr(statistic, df, 0) > p else 0.0 for p in (0.95, 0.05)]
+    values = [math.sqrt(noncentrality / unit) for noncentrality in (max(model.excess, 0.0), *bounds)]
+    return dict(zip(names, [*values, float(1 - chndtr(statistic, df, 0.05**2 * unit / scale))], strict=True))
 
 
 def misfit_indices(model: Misfit, baseline: Misfit, n: float, n_groups: int, suffix: str = "") -> dict[str, float]:
@@ -64,7 +70,10 @@ def misfit_indices(model: Misfit, baseline: Misfit, n: float, n_groups: int, suf
 
 
 def residual_indices(statistics: Sequence[Statistics], implied: Sequence[Floats]) -> dict[str, float]:
-    """RMR and SRMR (Bentler 1995), averaged over groups by size; means count only if all variables are continuous."""
+    """RMR and SRMR (Bentler 1995), averaged over groups by size.
+
+    With ordinal variables only the covariances count, and there is no RMR.
+    """
     roots = []
     for own, vector in zip(statistics, implied, strict=True):
         layout, sd = own.layout, np.sqrt(own.moments.cov.diagonal())
@@ -77,7 +86,7 @@ def residual_indices(statistics: Sequence[Statistics], implied: Sequence[Floats]
         roots.append([math.sqrt(values @ values / count) for values in (residuals, residuals / units)])
     sizes = np.array([own.nobs for own in statistics])
     rmr, srmr = sizes @ roots / sizes.sum()
-    return {"rmr": float(rmr), "srmr": float(srmr)}
+    return {"srmr": float(srmr)} if layout.n_ordinal else {"rmr": float(rmr), "srmr": float(srmr)}
 
 
 def information_criteria(log_likelihood: float, n_parameters: float, n: int) -> dict[str, float]:
