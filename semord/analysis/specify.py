@@ -121,6 +121,7 @@ def model_options(statements: Statements, request: Request, traits: Traits, ordi
         standardized=standardized,
         group_equal=group_equal,
         group_partial=(partial,) if isinstance(partial, str) else tuple(map(str, partial or ())),
+        residual_variance=traits.residual_variance,
     )
 
 

@@ -5,9 +5,10 @@ from functools import cached_property
 from typing import Any, Protocol, runtime_checkable
 
 import numpy as np
+import pandas as pd
 
 from semord._arrays import Floats, Ints
-from semord.data.sample import Sample
+from semord.data.sample import GroupSample, Sample
 from semord.errors import Note, SemordError
 from semord.inference.chisquare import Test
 from semord.inference.information import null_basis
@@ -38,6 +39,8 @@ class Traits:
         The only one that it works in, if there is one.
     summary_data
         Whether it takes ``sample_cov``.
+    residual_variance
+        Under theta, the value at which an ordinal variable's residual variance is fixed by default.
     """
 
     ordinal: bool = True
@@ -48,6 +51,14 @@ class Traits:
     correlations: str = "never"
     parameterization: str | None = None
     summary_data: bool = False
+    residual_variance: float = 1.0
+
+
+class CaseSource(Protocol):
+    """One group's fitted distribution."""
+
+    def draw(self, rng: np.random.Generator, n: int, batch: tuple[int, ...] = ()) -> tuple[Ints, Floats]:
+        """Codes (*batch, n, ordinal) and values (*batch, n, continuous and covariates)."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -118,6 +129,32 @@ class Estimate:
     def difference(self, restricted: Any) -> Test:
         """The test of ``restricted``, an estimate of the same type from the same data, against this larger model."""
         raise SemordError("This estimator has no test that compares two models.")
+
+    @property
+    def link(self) -> str:
+        """Whether the residuals of the latent responses are normal ("probit") or logistic ("logit").
+
+        Either way Θ holds their variances, so a logistic residual has the scale √(3Θⱼⱼ) / π.
+        """
+        return "probit"
+
+    def own_source(self, group: int, covariates: Floats) -> CaseSource | None:
+        """What draws new cases with these ``covariates`` (n, k); ``None`` if normal draws from the moments do."""
+        if self.link != "probit":
+            raise SemordError(f"This estimator cannot draw new cases with its {self.link} link. Resample the cases.")
+        return None
+
+    def own_scores(self, group: int, cases: GroupSample) -> tuple[Floats, Floats] | None:
+        """Factor scores and their standard errors (n, latent), if the estimator has a method of its own."""
+        return None
+
+    def irt_parameters(self, covariance: Floats) -> pd.DataFrame:
+        """Discriminations and difficulties in ``est``, with an ``se`` from that ``covariance`` of θ."""
+        raise SemordError('This estimator gives no IRT parameters. Fit the model with estimator="mml".')
+
+    def equations(self) -> pd.DataFrame:
+        """One row for each equation that was estimated with instruments."""
+        raise SemordError('This estimator uses no instruments, so it has no equations to show. Use estimator="miiv".')
 
     @cached_property
     def binding(self) -> Floats | None:

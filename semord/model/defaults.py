@@ -112,7 +112,7 @@ class Defaults:
         if name in self._markers and self.options.std_lv:
             return FREE if self._later(group, "loadings") and "lv.variances" not in self.options.group_equal else ONE
         if self._scale_is_derived(name):
-            return FREE if user or self._later(group, "thresholds") else ONE
+            return FREE if user or self._later(group, "thresholds") else ("fixed", self.options.residual_variance)
         if self.has_unit_variance(name):
             return ZERO if name in self.stand_ins.values() else DERIVED
         return ZERO if name in self._single_indicators and not user else FREE

@@ -73,6 +73,8 @@ class Options:
         held at the sample's) or "free".
     standardized
         Continuous variables have variance 1 and no mean, as in a correlation structure.
+    residual_variance
+        That of an ordinal variable under theta, unless the model says otherwise.
     """
 
     std_lv: bool = False
@@ -84,6 +86,7 @@ class Options:
     standardized: bool = False
     group_equal: tuple[str, ...] = ()
     group_partial: tuple[str, ...] = ()
+    residual_variance: float = 1.0
 
 
 @dataclass(frozen=True)
