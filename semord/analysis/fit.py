@@ -13,6 +13,7 @@ from semord.data import Sample
 from semord.errors import Note, SemordError
 from semord.estimators.protocol import Estimate, Estimator, Problem
 from semord.inference.chisquare import Test
+from semord.inference.linearization import Linearization
 from semord.model.compiled import CompiledModel
 from semord.model.table import ParameterTable
 
@@ -64,6 +65,16 @@ class Fit:
         if not self.has_inference:
             cause = "is not identified" if self.converged else "did not converge"
             raise SemordError(f"{purpose} cannot be computed, because the model {cause}. See result.notes.")
+
+    def linearization(self, purpose: str, advice: str) -> Linearization:
+        """The estimate's own, or an error that says why ``purpose`` cannot do without it."""
+        self.require_inference(purpose)
+        if (linear := self.estimate.linearization()) is None:
+            raise SemordError(
+                f'{purpose} are not defined for estimator="{self.estimator.name}", which minimizes no discrepancy '
+                f"between the sample's and the model's moments. {advice}"
+            )
+        return linear
 
     @cached_property
     def covariance(self) -> Floats:

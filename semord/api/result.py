@@ -8,6 +8,7 @@ import pandas as pd
 from semord.analysis import parameters
 from semord.analysis.fit import Fit
 from semord.analysis.labelled import moment_tables
+from semord.analysis.residuals import residuals
 from semord.errors import SemordError, require_choice
 from semord.inference.standardize import KINDS
 from semord.report.document import Displayed, Document
@@ -127,6 +128,19 @@ class Result(Displayed):
             np.where(False if own.unobserved is None else own.unobserved, np.nan, own.vector) for own in statistics
         ]
         return Moments.of(moment_tables(self._fit.table, vectors), "Sample moments")
+
+    def residuals(self, kind: str = "correlation", part: str = "cov") -> pd.DataFrame:
+        """The sample's moments less the model's; with groups, the index has the group as its outer level.
+
+        Parameters
+        ----------
+        kind
+            "correlation" (the sample's correlations less the model's), "raw" (in the variables' own units) or
+            "standardized" (raw residuals divided by their standard errors, to be read as z values).
+        part
+            "cov" gives a square table. The others are "mean", "thresholds" and "slopes".
+        """
+        return residuals(self._fit, kind, part)
 
     def r2(self) -> pd.Series:
         """The share of variance explained in each variable that something predicts."""

@@ -1,6 +1,7 @@
 """Maximum likelihood for continuous data, with its robust variants."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import ClassVar
@@ -18,6 +19,7 @@ from semord.estimators.samples import sample_statistics
 from semord.inference.chisquare import Test, rescaled
 from semord.inference.indices import Misfit, information_criteria
 from semord.inference.information import Inverse, invert
+from semord.inference.linearization import Spread
 from semord.inference.sandwich import Piece, Traces, residual_mean, score_meat, weighted_trace
 from semord.inference.weights import NormalWeight
 from semord.moments.gamma import Gamma
@@ -48,12 +50,22 @@ class LikelihoodEstimate(LossEstimate):
     def meat(self) -> Floats:
         if not self.cases:
             return super().meat
+        parts = zip(self.statistics, self.objective.jacobians, self.scores(), strict=True)
+        return np.sum([own.nobs * score_meat(jacobian, scores) for own, jacobian, scores in parts], axis=0)
+
+    def scores(self) -> Sequence[Gamma]:
+        if not self.cases:
+            return super().scores()
         parts = []
         for patterns, own, jacobian in zip(self.cases, self.statistics, self.objective.jacobians, strict=True):
             implied = own.layout.unpack(jacobian.state.vector)
             fit = patterns.at(implied.mean if own.layout.means else own.moments.mean, implied.cov)
-            parts.append(own.nobs * score_meat(jacobian, Gamma(NormalScores(fit, own.layout))))
-        return np.sum(parts, axis=0)
+            parts.append(Gamma(NormalScores(fit, own.layout)))
+        return parts
+
+    def spreads(self) -> Sequence[Spread]:
+        incomplete = [loss.gamma(robust=bool(self.cases)) for loss in self.losses if isinstance(loss, IncompleteLoss)]
+        return incomplete or super().spreads()
 
     @cached_property
     def traces(self) -> Traces:

@@ -16,9 +16,12 @@ from semord.inference.chisquare import CORRECTIONS, Test, shifted
 from semord.inference.differences import difference_traces, raw_difference, rescaled_difference, restriction_jacobian
 from semord.inference.indices import Misfit
 from semord.inference.information import Inverse, invert
+from semord.inference.linearization import Linearization, NormalSpread, Slope, Spread, weighted_scores
 from semord.inference.sandwich import Piece, Traces, residual_traces
+from semord.inference.weights import NormalWeight
 from semord.model.build import baseline_table
 from semord.model.compiled import CompiledModel, compile_model
+from semord.moments.gamma import Gamma
 
 
 @dataclass(frozen=True, eq=False)
@@ -166,6 +169,24 @@ class LossEstimate(Estimate):
             restrictions = restrictions @ self.freedom.T
         bread = self.bread.matrix
         return difference_traces(restrictions, bread, bread @ self.meat @ bread)
+
+    def linearization(self) -> Linearization:
+        parts = zip(self.objective.weights, self.objective.jacobians, self.objective.points, strict=True)
+        slopes = tuple(Slope(n, jacobian, point.gradient, point.weight) for n, jacobian, point in parts)
+        robust = self.sandwich or not self.efficient
+        return Linearization(slopes, self.expected.matrix, self.spreads, self.scores if robust else None)
+
+    def spreads(self) -> Sequence[Spread]:
+        """Each group's Γ under the estimator's own assumptions."""
+        if self.pieces and (self.sandwich or not isinstance(self.pieces[0].weight, NormalWeight)):
+            return [piece.gamma for piece in self.pieces]
+        table = self.model.table
+        n_fixed = len(table.roles.covariates) if table.options.covariates == "fixed" else 0
+        return [NormalSpread(own.layout, own.moments.cov, n_fixed) for own in self.statistics]
+
+    def scores(self) -> Sequence[Gamma]:
+        """Each group's covariance of a case's gradient in the moments."""
+        return [weighted_scores(piece.gamma, piece.weight) for piece in self.pieces]
 
     def _free_jacobian(self) -> Floats:
         stacked = np.vstack([own.dense() for own in self.objective.jacobians])

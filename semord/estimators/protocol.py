@@ -12,6 +12,7 @@ from semord.data.sample import GroupSample, Sample
 from semord.errors import Note, SemordError
 from semord.inference.chisquare import Test
 from semord.inference.information import null_basis
+from semord.inference.linearization import Linearization
 from semord.model.compiled import CompiledModel
 from semord.moments.statistics import Statistics
 from semord.optimize import Solution
@@ -155,6 +156,10 @@ class Estimate:
     def equations(self) -> pd.DataFrame:
         """One row for each equation that was estimated with instruments."""
         raise SemordError('This estimator uses no instruments, so it has no equations to show. Use estimator="miiv".')
+
+    def linearization(self) -> Linearization | None:
+        """What score tests and standardized residuals need, if the estimator minimizes a loss on the moments."""
+        return None
 
     @cached_property
     def binding(self) -> Floats | None:

@@ -56,6 +56,10 @@ class Gamma:
             return self.known_diagonal
         return self.matrix.diagonal() if self.factor is None else np.einsum("nm,nm->m", self.factor, self.factor)
 
+    def times(self, rows: Floats) -> Floats:
+        """``rows`` (k, size) times Γ."""
+        return rows @ self.matrix if self.factor is None else rows @ self.factor.T @ self.factor
+
     @cached_property
     def memo(self) -> dict[Any, Floats]:
         """Room for products of Γ that are worth keeping."""
