@@ -10,6 +10,8 @@ from semord.api.correlations import polychoric
 from semord.api.fitting import fit, growth
 from semord.api.model import Model
 from semord.api.result import Result
+from semord.api.simulation import monte_carlo, simulate
+from semord.api.study import Study
 from semord.errors import DataError, ModelError, ModelSyntaxError, SemordError, SemordWarning
 from semord.estimators.protocol import Estimator
 from semord.estimators.registry import register_estimator
@@ -24,12 +26,15 @@ __all__ = [
     "Result",
     "SemordError",
     "SemordWarning",
+    "Study",
     "compare",
     "datasets",
     "fit",
     "growth",
     "limits",
+    "monte_carlo",
     "plugin",
     "polychoric",
     "register_estimator",
+    "simulate",
 ]

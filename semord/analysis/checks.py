@@ -58,18 +58,21 @@ def constraint_notes(estimate: Estimate) -> list[Note]:
 
 def improper_notes(model: CompiledModel, theta: Floats) -> list[Note]:
     """One note for each way in which the estimates describe no possible population."""
-    faults = [
-        fault + model.table.in_group(group)
-        for group, state in enumerate(model.at(theta))
-        for fault in _faults(state, model.table.variables.observed)
-    ]
-    if not faults:
+    if not (faults := improper_faults(model, theta)):
         return []
     text = (
         f"The solution is improper: {'; '.join(faults)}. This points to a wrong model or too small a sample. The "
         "estimates are shown as they came out."
     )
     return [Note(text, warn=True)]
+
+
+def improper_faults(model: CompiledModel, theta: Floats) -> list[str]:
+    return [
+        fault + model.table.in_group(group)
+        for group, state in enumerate(model.at(theta))
+        for fault in _faults(state, model.table.variables.observed)
+    ]
 
 
 def _faults(state: GroupState, observed: tuple[str, ...]) -> list[str]:

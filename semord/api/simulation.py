@@ -1,0 +1,224 @@
+"""``simulate`` and ``monte_carlo``."""
+
+import warnings
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from semord._arrays import Floats
+from semord._runtime import numerics
+from semord.analysis.fit import run
+from semord.analysis.parameters import require_level
+from semord.analysis.specify import Request, specify
+from semord.api.model import Model, statements_of
+from semord.api.result import Result
+from semord.api.study import Study
+from semord.errors import DataError, Note, SemordError, SemordWarning, emit
+from semord.estimators.protocol import Problem
+from semord.limits import require_memory
+from semord.model.compiled import CompiledModel
+from semord.resampling.jobs import require_count, resolve_seed, run_tasks, task_generator
+from semord.resampling.population import Population, group_sizes, make_population
+from semord.resampling.study import COLUMNS, Outcomes, Replication, Reported, reason_of, replication_notes
+from semord.resampling.truth import true_values as find_true_values
+from semord.syntax import Statements
+
+Sizes = int | list[int] | tuple[int, ...] | Mapping[Any, int]
+Draw = Callable[[np.random.Generator], Any]
+Hook = Callable[[Result, np.random.Generator], Mapping[Any, Any] | pd.Series]
+_PILOT_SAMPLES = 5
+
+
+def simulate(
+    model: str | Model,
+    n: Sizes,
+    *,
+    seed: int | np.random.Generator | None = None,
+    standardized: bool = False,
+    covariates: Any = None,
+    group: str = "group",
+) -> pd.DataFrame:
+    """Draw cases from a population written in model syntax, with a value before each ``*``.
+
+    Factors, residuals and covariates are normal. A variable with thresholds (``y | -0.5*t1 + 0.5*t2``) is ordinal.
+    Unstated, a (residual) variance is 1, a mean or covariance 0, and a factor's first loading 1. The residual variance
+    of an ordinal variable is whatever gives its latent response a total variance of 1. A loading, path or covariance
+    that is written without a value is 1, 0 or 0, with a warning.
+
+    Parameters
+    ----------
+    model
+        The population, in lavaan's syntax. ``c(0.5, 0.7)*y`` gives each group its own value.
+    n
+        The number of cases; for groups, a list of them, or a dict by the groups' names.
+    seed
+        A whole number, or a numpy generator.
+    standardized
+        Choose every unstated residual variance so that its variable, observed or latent, has variance 1.
+    covariates
+        A frame with the values of covariates that are to be used as they are, one row for each case, group after group.
+    group
+        The name of the groups' column.
+
+    Returns
+    -------
+    pandas.DataFrame
+        Ordinal variables are ordered categoricals with the answers 1, 2, ...; ``astype(int)`` makes them numbers.
+    """
+    sizes, rng = group_sizes(n), task_generator(resolve_seed(seed), 0)
+    with numerics(0):
+        population = make_population(
+            statements_of(model), sizes, standardized=standardized, covariates=covariates, group=group
+        )
+        emit(population.notes)
+        return population.draw(rng)
+
+
+def monte_carlo(
+    population: str | Model | Callable[[np.random.Generator, Any], Any],
+    model: str | Model,
+    n: Sizes,
+    replications: int = 1000,
+    *,
+    seed: int | np.random.Generator | None = None,
+    n_jobs: int = 1,
+    progress: bool | None = None,
+    level: float = 0.95,
+    true_values: str | Model | Mapping[str, float] | None = None,
+    statistics: Hook | None = None,
+    standardized: bool = False,
+    covariates: Any = None,
+    growth: bool = False,
+    **keywords: Any,
+) -> Study:
+    """Draw many samples from a population, and fit a model to each.
+
+    Parameters
+    ----------
+    population
+        As for ``simulate``, or a function ``(rng, n)`` that returns a frame and takes its random numbers from ``rng``.
+    model
+        The model to fit.
+    n, standardized, covariates
+        As for ``simulate``. Groups are fitted as groups unless ``group=None`` is passed.
+    seed, n_jobs, progress
+        One seed gives the same study for any number of processes; ``n_jobs=-1`` uses every core. By default a progress
+        bar shows in terminals and notebooks.
+    level
+        That of the intervals behind coverage and power.
+    true_values
+        A population in model syntax, or a dict such as ``{"f =~ y2": 0.8}`` by name or label. By default they come from
+        ``population``, converted to the fitted model's metric; a dict overrules those that it names.
+    statistics
+        A function ``(result, rng)`` that returns a dict of anything else to record, in ``Study.statistics``. It is
+        called for each replication that has estimates.
+    growth
+        Fit with ``semord.growth``.
+    **keywords
+        Those of ``fit``, such as ``estimator``.
+    """
+    replications, seed, sizes = require_count("replications", replications), resolve_seed(seed), group_sizes(n)
+    require_level(level)
+    _check_options(keywords, statistics, true_values)
+    statements, options = statements_of(model), {"standardized": standardized, "covariates": covariates}
+    with numerics(0):
+        if callable(population):
+            if covariates is not None or (standardized and not isinstance(true_values, str | Model)):
+                raise SemordError(
+                    "standardized= and covariates= belong to a population in model syntax, not a function."
+                )
+            known, draw = None, partial(_call, population, n)
+            samples = [draw(task_generator(seed, k)) for k in range(_PILOT_SAMPLES)]
+            pilot = pd.concat(samples) if all(isinstance(own, pd.DataFrame) for own in samples) else samples[0]
+        else:
+            known = make_population(statements_of(population), sizes, group=keywords.get("group") or "group", **options)
+            keywords, draw, pilot = {"group": known.group} | keywords, known.draw, known.complete_sample()
+        request = Request.from_keywords(keywords, growth=bool(growth))
+        estimator, problem = specify(statements, pilot, request)
+        reported = Reported(problem.model.table)
+        require_memory(2.0 * replications * len(COLUMNS) * len(reported.places), "This study", "Run it in parts.")
+        truth, notes = _truth(problem, known, true_values, options)
+    emit(notes)
+    task = _Replicator(draw, statements, request, reported, level, statistics)
+    done = run_tasks(task, replications, seed=seed, n_jobs=n_jobs, progress=progress, label="Monte Carlo")
+    if not any(own.n_iterations or own.converged for own in done):
+        task.fit(draw(task_generator(seed, 0)))
+    verdict = replication_notes(done)
+    emit(verdict)
+    shown = tuple(sizes.values())
+    return Study(
+        Outcomes(reported, truth[reported.places], tuple(done), estimator.name, shown, level, seed, verdict + notes)
+    )
+
+
+@dataclass(frozen=True, eq=False)
+class _Replicator:
+    draw: Draw
+    statements: Statements
+    request: Request
+    reported: Reported
+    level: float
+    statistics: Hook | None
+
+    def fit(self, frame: Any) -> Result:
+        return Result(run(*specify(self.statements, frame, self.request)))
+
+    def __call__(self, number: int, rng: np.random.Generator) -> Replication:
+        frame = self.draw(rng)
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", SemordWarning)
+            try:
+                result = self.fit(frame)
+                found = Replication.verdict(result._fit)
+                if found.failure:
+                    return found
+                table = result.parameters(level=self.level)
+                values, other = self.reported.aligned(result._fit.table, np.array([table[name] for name in COLUMNS]))
+                found = replace(found, values=values, tests=result._fit.tests, other_categories=other)
+            except SemordError as error:
+                return Replication(reason_of(error))
+            return found if self.statistics is None else _with_statistics(found, self.statistics, result, rng)
+
+
+def _with_statistics(found: Replication, hook: Hook, result: Result, rng: np.random.Generator) -> Replication:
+    try:
+        extra = hook(result, rng)
+    except SemordError as error:
+        return replace(found, statistics_failure=reason_of(error))
+    if not isinstance(extra, Mapping | pd.Series):
+        raise SemordError(f'statistics= must return a dict, such as {{"cfi": 0.98}}, not a {type(extra).__name__}.')
+    return replace(found, statistics=dict(extra.items()))
+
+
+def _call(function: Callable[[np.random.Generator, Any], Any], n: Sizes, rng: np.random.Generator) -> Any:
+    frame = function(rng, n)
+    if frame is None:
+        raise DataError("The population function returned nothing. It must return a frame with a row for each case.")
+    return frame
+
+
+def _check_options(keywords: Mapping[str, Any], statistics: Any, true_values: Any) -> None:
+    for name in keywords.keys() & {"data", "sample_cov", "sample_mean", "sample_nobs"}:
+        raise SemordError(f"monte_carlo draws its own samples, so it does not take {name}=.")
+    if statistics is not None and not callable(statistics):
+        raise SemordError('statistics= takes a function, as in lambda result, rng: {"cfi": result.fit_measures().cfi}.')
+    if not isinstance(true_values, str | Model | Mapping | None):
+        raise SemordError('true_values= takes a population in model syntax, or a dict such as {"f =~ y2": 0.8}.')
+
+
+def _truth(
+    problem: Problem, known: Population | None, given: Any, options: Mapping[str, Any]
+) -> tuple[Floats, tuple[Note, ...]]:
+    notes = known.notes if known else ()
+    if isinstance(given, str | Model):
+        sizes = dict(zip(known.model.table.groups, known.sizes, strict=True)) if known else None
+        sizes = sizes or {group.label: 1 for group in problem.sample.groups}
+        known, given = make_population(statements_of(given), sizes, **options), None
+        notes += known.notes
+    source: CompiledModel | None = known.model if known else None
+    values, more = find_true_values(source, problem.model, given or {})
+    return values, notes + more
