@@ -70,7 +70,8 @@ def _first_admissible(
     model: CompiledModel, run: Callable[..., Solution], observed: Sequence[Moments], **limit: int
 ) -> Solution | None:
     for shrink in 1.0, 0.7, 0.4, 0.1:
-        solution = run(model, starting_values(model, observed, shrink), **limit)
+        start = starting_values(model, observed, shrink)
+        solution = run(model, orient_factors(model, start) if model.restrictions else start, **limit)
         if np.isfinite(solution.value):
             return solution
     return None

@@ -9,6 +9,7 @@ from semord._arrays import Floats
 from semord.model.compiled import CompiledModel, compile_model, stated_values
 from semord.model.table import ParameterTable, numbered
 from semord.model.units import units_of
+from semord.optimize.step import violation
 
 
 def loadings_by_factor(table: ParameterTable) -> dict[tuple[int, str], list[int]]:
@@ -60,31 +61,36 @@ def restore_markers(model: CompiledModel, released: CompiledModel, theta: Floats
 def orient_factors(model: CompiledModel, theta: Floats) -> Floats:
     """Sign each factor so that its first indicator loads positively, wherever the model leaves the sign open.
 
-    A starting value on that loading gives the sign instead.
+    A starting value on that loading gives the sign instead. If one sign breaks the constraints less, it is taken.
     """
     table = model.table
     by_factor = loadings_by_factor(table)
     seen: set[tuple[int, str]] = set()
     for key, rows in by_factor.items():
-        places = set(table.free[rows])
+        places = set(table.free[rows].tolist())
         if key in seen or -1 in places:
             continue
         together = [other for other, ks in by_factor.items() if not places.isdisjoint(table.free[ks].tolist())]
         seen.update(together)
-        if (theta[table.free[rows[0]]] < 0) != (table.values[rows[0]] < 0):
-            theta = _flipped(model, theta, together)
+        is_reversed = (theta[table.free[rows[0]]] < 0) != (table.values[rows[0]] < 0)
+        if (is_reversed or model.restrictions) and (flipped := _flipped(model, theta, together)) is not None:
+            worse = _violation(model, flipped) - _violation(model, theta)
+            if worse < -1e-7 or (is_reversed and worse <= 1e-7):
+                theta = flipped
     return theta
 
 
-def _flipped(model: CompiledModel, theta: Floats, factors: list[tuple[int, str]]) -> Floats:
+def _flipped(model: CompiledModel, theta: Floats, factors: list[tuple[int, str]]) -> Floats | None:
+    """θ with these factors reversed, unless a fixed value or an equality with another parameter forbids that."""
     table, units = model.table, units_of(model)
     signs = units.ones()
     for group, name in factors:
         signs[group, units.names.index(name)] = -1.0
     values = stated_values(table, theta) * units.factors(signs)
     flipped = values[table.first_rows]
-    allowed = np.array_equal(stated_values(table, flipped), values, equal_nan=True)
-    if allowed and (restrictions := model.restrictions):
-        before, after = restrictions.values(theta), restrictions.values(flipped)
-        allowed = bool(np.where(restrictions.is_equality, abs(after) <= abs(before) + 1e-9, after >= -1e-9).all())
-    return flipped if allowed else theta
+    return flipped if np.array_equal(stated_values(table, flipped), values, equal_nan=True) else None
+
+
+def _violation(model: CompiledModel, theta: Floats) -> float:
+    own = model.restrictions
+    return 0.0 if own is None else float(violation(own.values(theta), own.is_equality).sum())
