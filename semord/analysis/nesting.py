@@ -6,13 +6,9 @@ import numpy as np
 
 from semord.analysis.fit import Fit
 from semord.data import GroupSample, Sample
-from semord.errors import ModelError, SemordError, listing
-from semord.estimators.losses import QuadraticLoss
-from semord.estimators.search import minimize_losses
-from semord.inference.weights import DiagonalWeight
-from semord.layout import Moments
+from semord.errors import SemordError, listing
+from semord.estimators.search import reproduce
 from semord.model.compiled import compile_model
-from semord.moments.statistics import Statistics
 
 
 def require_comparable(first: Fit, other: Fit) -> None:
@@ -52,18 +48,7 @@ def aligned(fit: Fit, like: Fit) -> Fit:
 
 def is_nested(restricted: Fit, larger: Fit) -> bool:
     """Whether the larger model can reproduce the restricted one's implied moments (Bentler & Satorra 2010)."""
-    layout, losses = larger.model.layout, []
-    for state in restricted.model.at(restricted.theta):
-        moments = layout.unpack(state.vector)
-        sd = np.sqrt(abs(moments.cov.diagonal()))
-        per_covariate = np.sqrt(state.matrix("covariate_cov").diagonal())
-        units = Moments(np.outer(sd, sd), sd, np.ones_like(moments.thresholds), sd[:, None] / per_covariate)
-        weight = DiagonalWeight(layout.pack(units) ** -2.0)
-        losses.append(QuadraticLoss(Statistics(layout, 1, moments), 1.0, weight))
-    try:
-        return minimize_losses(larger.model, losses, larger.theta).value < 1e-9
-    except ModelError:
-        return False
+    return reproduce(larger.model, larger.theta, restricted.model.at(restricted.theta)) is not None
 
 
 def _data_difference(a: Sample, b: Sample) -> str | None:

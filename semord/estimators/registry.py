@@ -6,6 +6,7 @@ from typing import Any
 
 from semord.errors import SemordError, listing, require_choice, suggestion
 from semord.estimators import least_squares, likelihood
+from semord.estimators.pairwise import PML
 from semord.estimators.protocol import Estimator
 from semord.estimators.ridge import Ridge
 
@@ -14,6 +15,7 @@ Factory = Callable[..., Estimator]
 _BUILT_IN: tuple[Any, ...] = (
     Ridge,
     least_squares.WLSMV,
+    PML,
     likelihood.ML,
     likelihood.MLM,
     likelihood.MLMV,

@@ -7,11 +7,14 @@ import numpy as np
 
 from semord._arrays import Floats
 from semord.errors import ModelError
-from semord.estimators.losses import Loss, Objective
+from semord.estimators.losses import Loss, Objective, QuadraticLoss
+from semord.inference.weights import DiagonalWeight
 from semord.layout import Moments
 from semord.model.compiled import CompiledModel
+from semord.model.group import GroupState
 from semord.model.scaling import markers, orient_factors, release_markers, restore_markers
 from semord.model.starts import starting_values
+from semord.moments.statistics import Statistics
 from semord.optimize import Point, Solution, minimize
 
 ObjectiveOf = Callable[[CompiledModel, Floats], Point]
@@ -24,6 +27,23 @@ def minimize_losses(model: CompiledModel, losses: Sequence[Loss], start: Floats 
     weights = [loss.n / total for loss in losses]
     observed = [loss.statistics.moments for loss in losses]
     return search(model, lambda own, theta: Objective(own, losses, weights, theta), observed, start)
+
+
+def reproduce(model: CompiledModel, start: Floats, states: Sequence[GroupState]) -> Solution | None:
+    """Where the model implies the same moments as another one's ``states``, if it can."""
+    layout, losses = model.layout, []
+    for state in states:
+        moments = layout.unpack(state.vector)
+        sd = np.sqrt(abs(moments.cov.diagonal()))
+        per_covariate = np.sqrt(state.matrix("covariate_cov").diagonal())
+        units = Moments(np.outer(sd, sd), sd, np.ones_like(moments.thresholds), sd[:, None] / per_covariate)
+        weight = DiagonalWeight(layout.pack(units) ** -2.0)
+        losses.append(QuadraticLoss(Statistics(layout, 1, moments), 1.0, weight))
+    try:
+        solution = minimize_losses(model, losses, start)
+    except ModelError:
+        return None
+    return solution if solution.value < 1e-9 else None
 
 
 def search(

@@ -54,7 +54,7 @@ def bivariate_cdf(h: Floats, k: Floats, rho: Floats) -> Floats:
 
 
 @cache
-def _rule(n: int) -> tuple[Floats, Floats]:
+def gauss_legendre(n: int) -> tuple[Floats, Floats]:
     """Gauss-Legendre nodes and weights on (0, 1)."""
     nodes, weights = np.polynomial.legendre.leggauss(n)
     return (nodes + 1) / 2, weights / 2
@@ -62,7 +62,7 @@ def _rule(n: int) -> tuple[Floats, Floats]:
 
 def _excess(h: Floats, k: Floats, rho: Floats, n_nodes: int) -> Floats:
     """Φ₂ - ΦΦ: the density integrated over the correlation sin t, from t = 0 to asin ρ."""
-    nodes, weights = _rule(n_nodes)
+    nodes, weights = gauss_legendre(n_nodes)
     angle, product = np.arcsin(rho), h * k
     sines = np.sin(angle.reshape(-1, 1) * nodes)
     secants = 1 / (1 - sines * sines)
@@ -87,7 +87,7 @@ def _strong(h: Floats, k: Floats, rho: Floats) -> Floats:
         moment = (top**power - gap**2 * moment) / power
         series = series + coefficient * moment
     integral = series * np.exp(-0.5 * ((gap / top) ** 2 + product))
-    for node, weight in zip(*_rule(20), strict=True):
+    for node, weight in zip(*gauss_legendre(20), strict=True):
         square = (top * node) ** 2
         r, steep = np.sqrt(1 - square), -0.5 * gap**2 / square
         taylor = np.exp(steep - product / 2) * (1 + square * (second + square * fourth))

@@ -56,9 +56,12 @@ class Rectangles:
 
     def by_first(self) -> Floats:
         """(n, ..., A, columns): what the cell below an edge of the first variable gains as the edge rises."""
-        below = ndtr((self._k - self._rho * self._h) / np.sqrt(1 - self._rho**2))
-        shares = np.diff(below, prepend=0.0, append=1.0) if self.unbounded else np.diff(below)
-        return density(self._h) * shares
+        z = (self._k - self._rho * self._h) / np.sqrt(1 - self._rho**2)
+        if self.unbounded:
+            ends = np.full((*z.shape[:-1], 1), np.inf)
+            z = np.concatenate([-ends, z, ends], axis=-1)
+        # Φ is a step less a signed tail. Differences of each, taken apart, stay precise in the upper tail too.
+        return density(self._h) * (np.diff(~np.signbit(z)) - np.diff(np.copysign(ndtr(-abs(z)), z)))
 
     def by_second(self) -> Floats:
         """(n, ..., B, rows): the same for the second variable."""

@@ -63,7 +63,7 @@ class Tables:
     def indicators(self, codes: Ints) -> Floats:
         """The one-hot matrix (..., n, width) of codes (..., n, items), in single precision."""
         item = np.repeat(np.arange(len(self.padded)), self.padded + self.incomplete)
-        category = np.arange(self.width) - self._offsets[item]
+        category = np.arange(self.width) - self.offsets[item]
         category[category == self.padded[item]] = -1
         return (codes[..., item] == category.astype(codes.dtype)).astype(np.float32)
 
@@ -81,13 +81,13 @@ class Tables:
         """Each item's counts (..., items, most categories), padded with 0."""
         category = np.arange(max(self.n_categories))
         exists = category < self.padded[:, None]
-        places = np.where(exists, self._offsets[:, None] + category, 0)
+        places = np.where(exists, self.offsets[:, None] + category, 0)
         return cross_product[..., places, places] * exists
 
     def counts(self, cross_product: Floats, bucket: Bucket) -> Floats:
         """A bucket's tables (..., pairs, rows, columns), with the row and column for no answer if there is one."""
         rows, columns = (np.arange(size + self.incomplete) for size in bucket.shape)
-        rows, columns = self._offsets[bucket.first, None] + rows, self._offsets[bucket.second, None] + columns
+        rows, columns = self.offsets[bucket.first, None] + rows, self.offsets[bucket.second, None] + columns
         return cross_product[..., rows[:, :, None], columns[:, None, :]]
 
     def look_up(self, cells: Sequence[Floats], slots: Ints, out: Floats) -> None:
@@ -103,6 +103,7 @@ class Tables:
                 out[bucket.pairs[part]] = values[part].ravel().take(index)
 
     @cached_property
-    def _offsets(self) -> Ints:
+    def offsets(self) -> Ints:
+        """Each item's first column in the indicator matrix."""
         sizes = self.padded + self.incomplete
         return np.cumsum(sizes) - sizes

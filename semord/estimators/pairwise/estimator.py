@@ -1,0 +1,193 @@
+"""The pairwise maximum likelihood estimator and its inference (Katsikatsou & Moustaki 2016)."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, ClassVar, Self, cast
+
+import numpy as np
+
+from semord._arrays import Floats
+from semord.errors import DataError, Note, SemordError, listing
+from semord.estimators.least_squares import WLSMV
+from semord.estimators.loss_estimate import LossEstimate
+from semord.estimators.losses import QuadraticLoss
+from semord.estimators.pairwise.adjustments import projected_traces, published_traces
+from semord.estimators.pairwise.loss import PairwiseLoss, PairwisePoint, pairwise_loss
+from semord.estimators.protocol import Problem, Traits
+from semord.estimators.samples import correlation_notes, sample_statistics
+from semord.estimators.search import minimize_losses, reproduce
+from semord.inference import indices
+from semord.inference.chisquare import Test, adjusted
+from semord.inference.differences import raw_difference
+from semord.inference.indices import Misfit
+from semord.inference.information import Inverse, invert
+from semord.inference.sandwich import Traces, score_meat
+from semord.model.table import ParameterTable
+from semord.moments.search import Flag
+from semord.moments.statistics import Statistics
+
+
+@dataclass(frozen=True, eq=False)
+class PairwiseEstimate(LossEstimate):
+    """Godambe standard errors, pairwise likelihood ratio tests and information criteria."""
+
+    losses: tuple[PairwiseLoss, ...] = ()
+    sandwich: bool = True
+    efficient: bool = False
+
+    @cached_property
+    def bread(self) -> Inverse:
+        """The inverse of NH (eq. 6)."""
+        return invert(self._hessian, self.binding)
+
+    @cached_property
+    def meat(self) -> Floats:
+        """NJ (eq. 7)."""
+        groups = zip(self._points, self.objective.jacobians, strict=True)
+        return np.sum([point.n * score_meat(jacobian, point.variability) for point, jacobian in groups], axis=0)
+
+    @cached_property
+    def raw(self) -> Test:
+        """Eq. 11."""
+        statistic = 2 * (self._unrestricted_log_likelihood + self.objective.value)
+        return Test("plrt", max(statistic, 0.0), self.df, calibrated=False)
+
+    @cached_property
+    def traces(self) -> Traces:
+        if self.df <= 0 or not np.isfinite(self.raw.statistic):
+            return Traces(math.nan, math.nan)
+        return projected_traces(self.losses, self.objective.jacobians, self.binding)
+
+    @cached_property
+    def projected(self) -> Test:
+        return adjusted("plrt_mv_projected", self.raw, self.traces)
+
+    @cached_property
+    def published(self) -> Test:
+        """Eqs. 15 and 16. A negative variance gives a negative statistic and df, as in lavaan, and so no p-value."""
+        if self.df <= 0 or not np.isfinite(self.raw.statistic):
+            return adjusted("plrt_mv", self.raw, self.traces)
+        jacobians = self.objective.jacobians
+        first, second = np.array(
+            published_traces(self._points, jacobians, self._hessian, self.covariance, self.binding)
+        )
+        statistic, df, scale = self.raw.statistic * first / second, first**2 / second, second / first
+        return Test("plrt_mv", float(statistic), float(df), float(scale), calibrated=bool(min(first, second) > 0))
+
+    @cached_property
+    def tests(self) -> tuple[Test, ...]:
+        return self.raw, self.published, self.projected
+
+    @property
+    def headline(self) -> Test:
+        return self.projected
+
+    @cached_property
+    def criteria(self) -> dict[str, float]:
+        """Eqs. 17 and 18, both on the scale of -2pl, with tr(JH⁻¹) effective parameters."""
+        effective = float(np.vdot(self.bread.matrix, self.meat))
+        return indices.information_criteria(-self.objective.value, effective, round(self.n))
+
+    @cached_property
+    def measures(self) -> dict[str, float]:
+        """``chisq_scaled`` is the published test. The scaled indices rest on the projected one, which cannot break."""
+        n, n_groups, base = self.n, len(self.losses), self.baseline
+        measures = {"fmin": self.raw.statistic / (2 * n)} | indices.chisquare_measures(self.raw, base.raw)
+        measures |= indices.misfit_indices(Misfit.of(self.raw), Misfit.of(base.raw), n, n_groups)
+        measures |= indices.chisquare_measures(self.published, base.projected, "_scaled")
+        measures |= indices.incremental_indices(Misfit.of(self.projected), Misfit.of(base.projected), "_scaled")
+        scaled = Misfit(self.raw.statistic, self.traces.first if self.df > 0 else 0.0)
+        measures |= indices.rmsea_indices(scaled, n, n_groups, "_scaled")
+        unrestricted = {"unrestricted_logl": self._unrestricted_log_likelihood}
+        return measures | self.residual_measures() | self.criteria | unrestricted
+
+    def difference(self, restricted: Self) -> Test:
+        """Section 5.1, with this model's H and J at the restricted estimates, where the null hypothesis holds.
+
+        If the model is irregular there, its own estimates serve: under that hypothesis the two have the same limit.
+        """
+        raw = raw_difference(self.raw, restricted.raw)
+        if raw.df <= 0:
+            return raw
+        solution = reproduce(self.model, self.theta, restricted.model.at(restricted.theta))
+        null = self if solution is None else replace(self, solution=replace(self.solution, x=solution.x))
+        return adjusted("plrt_mv", raw, (self if len(null.unidentified) else null).difference_traces(restricted))
+
+    @cached_property
+    def _hessian(self) -> Floats:
+        return self.objective.hessian()
+
+    @property
+    def _points(self) -> tuple[PairwisePoint, ...]:
+        return cast(tuple[PairwisePoint, ...], self.objective.points)
+
+    @property
+    def _unrestricted_log_likelihood(self) -> float:
+        found = [loss.saturated for loss in self.losses]
+        return -sum(own.point.n * own.point.value if own.converged else math.nan for own in found)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in super().__getstate__().items() if name != "_hessian"}
+
+
+@dataclass(frozen=True)
+class PML:
+    """Maximizes the sum of the log-likelihoods of all pairs of variables, from the DWLS estimates."""
+
+    name: ClassVar[str] = "pml"
+    traits: ClassVar[Traits] = Traits(detect_ordinal=True, missing=("listwise", "pairwise"))
+
+    def estimate(self, problem: Problem, start: Floats | None = None) -> PairwiseEstimate:
+        _check(problem)
+        table, statistics = problem.model.table, sample_statistics(problem)
+        losses = [pairwise_loss(group, own) for group, own in zip(problem.sample.groups, statistics, strict=True)]
+        return PairwiseEstimate.minimizing(
+            problem.model,
+            losses,
+            _least_squares_start(problem, statistics) if start is None else start,
+            notes=_notes(table, statistics),
+            settings=(("Standard errors", "sandwich (Godambe), observed information"),),
+        )
+
+
+def _least_squares_start(problem: Problem, statistics: Sequence[Statistics]) -> Floats | None:
+    model = problem.model.with_covariates([own.covariates for own in statistics])
+    losses = [QuadraticLoss(own, own.nobs, WLSMV().weight(own, model.table, "")) for own in statistics]
+    solution = minimize_losses(model, losses)
+    return solution.x if solution.converged else None
+
+
+def _check(problem: Problem) -> None:
+    sample, table = problem.sample, problem.model.table
+    if not table.layout.n_ordinal:
+        raise SemordError(
+            'estimator="pml" needs at least one ordinal variable. List the items in ordered=[...], or use '
+            'estimator="ml" or "mlr" for continuous data.'
+        )
+    if table.layout.n_variables < 2:
+        raise SemordError(
+            f'estimator="pml" works on pairs of outcomes, and {sample.ordinal[0]} is the only one. '
+            'Use estimator="wlsmv", which for one outcome is a probit regression.'
+        )
+    for number, group in enumerate(sample.groups if sample.missing == "pairwise" else ()):
+        answers = (group.codes >= 0).sum(axis=1) + (~np.isnan(group.values[:, : table.layout.n_continuous])).sum(axis=1)
+        if (answers > 1).all():
+            continue
+        items = zip(sample.ordinal, sample.n_categories, group.codes[answers > 1].T, strict=True)
+        if lost := [name for name, size, codes in items if not np.bincount(codes[codes >= 0], minlength=size).all()]:
+            raise DataError(
+                f"A category of {listing(lost)}{table.in_group(number)} was chosen only by cases that answered nothing "
+                'else, so no pair of answers shows it. Drop the cases with a single answer, or use estimator="wlsmv".'
+            )
+
+
+def _notes(table: ParameterTable, statistics: Sequence[Statistics]) -> tuple[Note, ...]:
+    notes = correlation_notes(table, statistics)
+    if any(own.flags is not None and (own.flags == Flag.EMPTY_CELL).any() for own in statistics):
+        text = (
+            "The half case affects only the sample correlations and residuals: the likelihood uses the actual counts."
+        )
+        return *notes, Note(text)
+    return notes
