@@ -26,14 +26,20 @@ class Moments(Displayed, MomentTables):
         return [name for name in super().keys() if name != "_title"]  # noqa: SIM118
 
     def _document(self) -> Document:
-        grids = [matrix_grid(pd.DataFrame(self[name]), f"{_TITLES.get(name, name)} (.{name})") for name in self.keys()]
+        grids = [
+            matrix_grid(pd.DataFrame(self[name]), f"{_TITLES.get(name, name)} (.{name})", name in ("mean", "slopes"))
+            for name in self.keys()
+        ]
         return Document(self._title, tuple(grids))
 
 
-def matrix_grid(frame: pd.DataFrame, title: str = "") -> Grid:
-    """Columns are named after the user's variables, so their names must not choose a format."""
+def matrix_grid(frame: pd.DataFrame, title: str = "", in_units: bool = False) -> Grid:
+    """Columns are named after the user's variables, so their names must not choose a format.
+
+    Values ``in_units`` of the user's variables may be small without being negligible.
+    """
     values, variables = frame.to_numpy(float), frame.index.get_level_values(-1)
-    sizes = np.ones(values.shape)
+    sizes = 10 * abs(values) if in_units else np.ones(values.shape)
     if variables[: frame.shape[1]].equals(frame.columns):
         # A covariance is small or not compared with its variables' standard deviations.
         deviations = np.sqrt(abs(values.diagonal()))

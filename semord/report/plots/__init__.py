@@ -1,1 +1,1 @@
-"""Plots. Only ``canvas`` imports matplotlib when it runs, so that its absence gives one clear message."""
+"""Plots. matplotlib is first imported by ``canvas.pyplot``, so that its absence gives one clear message."""
