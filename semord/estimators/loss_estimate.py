@@ -161,14 +161,14 @@ class LossEstimate(Estimate):
             return rescaled_difference(raw, self.tests[1], restricted.tests[1])
         return shifted("satorra_2000", raw, self.difference_traces(restricted))
 
-    def difference_traces(self, restricted: Self) -> Traces:
-        """Those of the difference between two raw statistics (Satorra 2000)."""
+    def difference_traces(self, restricted: Self, at: Self | None = None) -> Traces:
+        """Those of the difference between two raw statistics (Satorra 2000); ``at`` supplies bread and meat."""
         count = int(restricted.df - self.df)
         restrictions = restriction_jacobian(self._free_jacobian(), restricted._free_jacobian(), count)
         if self.freedom is not None:
             restrictions = restrictions @ self.freedom.T
-        bread = self.bread.matrix
-        return difference_traces(restrictions, bread, bread @ self.meat @ bread)
+        bread, meat = (at or self).bread.matrix, (at or self).meat
+        return difference_traces(restrictions, bread, bread @ meat @ bread)
 
     def linearization(self) -> Linearization:
         parts = zip(self.objective.weights, self.objective.jacobians, self.objective.points, strict=True)

@@ -25,6 +25,7 @@ from semord.inference.indices import Misfit
 from semord.inference.information import Inverse, invert
 from semord.inference.sandwich import Traces, score_meat
 from semord.model.table import ParameterTable
+from semord.moments.gamma import Gamma
 from semord.moments.search import Flag
 from semord.moments.statistics import Statistics
 
@@ -94,9 +95,16 @@ class PairwiseEstimate(LossEstimate):
     def measures(self) -> dict[str, float]:
         """``chisq_scaled`` is the published test. The scaled indices rest on the projected one, which cannot break."""
         n, n_groups, base = self.n, len(self.losses), self.baseline
-        measures = {"fmin": self.raw.statistic / (2 * n)} | indices.chisquare_measures(self.raw, base.raw)
+        measures = indices.chisquare_measures(self.raw, base.raw)
         measures |= indices.misfit_indices(Misfit.of(self.raw), Misfit.of(base.raw), n, n_groups)
-        measures |= indices.chisquare_measures(self.published, base.projected, "_scaled")
+        for prefix, suffix, test in (
+            ("", "_scaled", self.published),
+            ("", "_projected", self.projected),
+            ("baseline_", "_projected", base.projected),
+        ):
+            values = {"chisq": test.statistic, "df": test.df, "pvalue": test.pvalue}
+            measures |= {prefix + name + suffix: value for name, value in values.items()}
+        measures["chisq_scaling_factor"] = self.published.scale
         measures |= indices.incremental_indices(Misfit.of(self.projected), Misfit.of(base.projected), "_scaled")
         scaled = Misfit(self.raw.statistic, self.traces.first if self.df > 0 else 0.0)
         measures |= indices.rmsea_indices(scaled, n, n_groups, "_scaled")
@@ -113,7 +121,10 @@ class PairwiseEstimate(LossEstimate):
             return raw
         solution = reproduce(self.model, self.theta, restricted.model.at(restricted.theta))
         null = self if solution is None else replace(self, solution=replace(self.solution, x=solution.x))
-        return adjusted("plrt_mv", raw, (self if len(null.unidentified) else null).difference_traces(restricted))
+        return adjusted("plrt_mv", raw, self.difference_traces(restricted, None if len(null.unidentified) else null))
+
+    def scores(self) -> Sequence[Gamma]:
+        return [point.variability for point in self._points]
 
     @cached_property
     def _hessian(self) -> Floats:
