@@ -55,18 +55,23 @@ def require_level(level: float) -> None:
 
 
 def value_variances(model: CompiledModel, theta: Floats, covariance: Floats) -> Floats:
-    """The sampling variance of each of ``all_values``, by the delta method for derived and defined parameters."""
+    """The sampling variance of each of ``all_values``, by the delta method for derived and defined parameters.
+
+    ``theta`` and ``covariance`` may have a leading batch axis.
+    """
     table = model.table
-    variances = np.append(covariance.diagonal(), 0.0)[table.free]
+    variances = np.zeros((*theta.shape[:-1], len(table.rows)))
+    variances[..., table.free >= 0] = np.linalg.diagonal(covariance)[..., table.free[table.free >= 0]]
     for state in model.at(theta):
         jacobian = Jacobian(state)
         if (slope := jacobian.derived_slope) is not None:
             columns = jacobian.covariance_columns
-            variances[state.model.derived.rows] = (slope @ covariance[columns[:, None], columns] * slope).sum(axis=1)
+            own = covariance[..., columns[:, None], columns]
+            variances[..., state.model.derived.rows] = np.vecdot(slope @ own, slope)
     if not len(model.definitions):
         return variances
-    slope = model.definitions.jacobian(model.row_values(theta))
-    return np.concatenate([variances, (slope @ covariance * slope).sum(axis=1)])
+    slope = np.apply_along_axis(model.definitions.jacobian, -1, model.row_values(theta))
+    return np.concatenate([variances, np.vecdot(slope @ covariance, slope)], axis=-1)
 
 
 def free_names(table: ParameterTable) -> list[str]:

@@ -1,5 +1,6 @@
 """The least-squares family: each member chooses a weight, a kind of standard error and a test."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import ClassVar
 
@@ -7,6 +8,7 @@ import numpy as np
 
 from semord._arrays import Floats
 from semord.errors import DataError, require_choice
+from semord.estimators.batched import BatchStatistics, DiagonalLosses
 from semord.estimators.loss_estimate import LossEstimate
 from semord.estimators.losses import QuadraticLoss
 from semord.estimators.normal_loss import NormalLoss, cholesky_inverse, require_positive_definite
@@ -120,6 +122,9 @@ class WLSMV(LeastSquares):
                 )
         return DiagonalWeight(inverse_variances(variances))
 
+    def batch_losses(self, statistics: Sequence[BatchStatistics]) -> list[DiagonalLosses]:
+        return [DiagonalLosses(own, own.nobs - 1, inverse_variances(own.variances)) for own in statistics]
+
 
 class DWLS(WLSMV):
     """The same as ``WLSMV``."""
@@ -141,6 +146,9 @@ class ULSMV(LeastSquares):
 
     def weight(self, statistics: Statistics, table: ParameterTable, where: str) -> Weight:
         return DiagonalWeight(np.ones(statistics.layout.size))
+
+    def batch_losses(self, statistics: Sequence[BatchStatistics]) -> list[DiagonalLosses]:
+        return [DiagonalLosses(own, own.nobs - 1, np.ones_like(own.vectors)) for own in statistics]
 
     def unit(self, statistics: Statistics) -> float:
         return float(np.exp(2 * np.log(statistics.moments.cov.diagonal()).mean()))

@@ -67,6 +67,11 @@ class LikelihoodEstimate(LossEstimate):
         incomplete = [loss.gamma(robust=bool(self.cases)) for loss in self.losses if isinstance(loss, IncompleteLoss)]
         return incomplete or super().spreads()
 
+    @property
+    def robust_covariance(self) -> Floats:
+        cases = tuple(loss.patterns for loss in self.losses if isinstance(loss, IncompleteLoss))
+        return replace(self, sandwich=True, cases=cases).covariance if cases else super().robust_covariance
+
     @cached_property
     def traces(self) -> Traces:
         if not self.cases:

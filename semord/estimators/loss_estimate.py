@@ -90,6 +90,12 @@ class LossEstimate(Estimate):
         bread = self.bread.matrix
         return bread @ self.meat @ bread if self.sandwich else bread
 
+    @property
+    def robust_covariance(self) -> Floats:
+        if self.sandwich or any(own.gamma is None for own in self.statistics):
+            return self.covariance
+        return replace(self, sandwich=True).covariance
+
     @cached_property
     def unidentified(self) -> Ints:
         return self.expected.unidentified if len(self.expected.unidentified) else self.bread.unidentified

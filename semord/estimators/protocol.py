@@ -40,6 +40,8 @@ class Traits:
         The only one that it works in, if there is one.
     summary_data
         Whether it takes ``sample_cov``.
+    frequentist
+        Whether refitting it to resampled data means anything.
     residual_variance
         Under theta, the value at which an ordinal variable's residual variance is fixed by default.
     """
@@ -53,6 +55,7 @@ class Traits:
     parameterization: str | None = None
     summary_data: bool = False
     residual_variance: float = 1.0
+    frequentist: bool = True
 
 
 class CaseSource(Protocol):
@@ -96,6 +99,11 @@ class Estimate:
     def covariance(self) -> Floats:
         """The sampling covariance of θ."""
         return np.full((len(self.theta), len(self.theta)), np.nan)
+
+    @property
+    def robust_covariance(self) -> Floats:
+        """A covariance of θ that assumes no distribution, if ``covariance`` does; the bootstrap studentizes with it."""
+        return self.covariance
 
     @cached_property
     def unidentified(self) -> Ints:
@@ -160,6 +168,18 @@ class Estimate:
     def linearization(self) -> Linearization | None:
         """What score tests and standardized residuals need, if the estimator minimizes a loss on the moments."""
         return None
+
+    def fitted_matrices(self) -> list[tuple[Floats | None, Floats]]:
+        """Each group's sample covariances, if there are any, and implied ones, as the estimator works with them."""
+        samples = [own.moments.cov for own in self.statistics] or [None] * len(self.model.groups)
+        return list(zip(samples, (state.matrix("cov") for state in self.model.at(self.theta)), strict=True))
+
+    def information(self) -> Floats | None:
+        """ΔᵀWΔ per case, for diagnostics."""
+        if (linear := self.linearization()) is None:
+            return None
+        total = sum(slope.n for slope in linear.slopes)
+        return np.sum([slope.n / total * slope.weight.gram(slope.jacobian) for slope in linear.slopes], axis=0)
 
     @cached_property
     def binding(self) -> Floats | None:

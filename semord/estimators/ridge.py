@@ -5,15 +5,16 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from numbers import Real
-from typing import ClassVar, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
 from semord._arrays import Floats
-from semord.errors import DataError, ModelError, SemordError
+from semord.errors import DataError, ModelError, SemordError, listing
+from semord.estimators import anti_ridge
 from semord.estimators.loss_estimate import LossEstimate
 from semord.estimators.normal_loss import NormalLoss
-from semord.estimators.protocol import Problem, Traits
+from semord.estimators.protocol import Estimate, Problem, Traits
 from semord.estimators.samples import correlation_notes, sample_statistics
 from semord.inference import indices
 from semord.inference.chisquare import Test, adjusted, rescaled, shifted
@@ -27,9 +28,11 @@ _ADVICE = 'Use estimator="wlsmv" or "pml", which fit thresholds and means too.'
 
 @dataclass(frozen=True, eq=False)
 class RidgeEstimate(LossEstimate):
-    """``ridge`` is the a that was used."""
+    """``ridge`` is the a that was used, and ``offsets`` each group's anti-ridge."""
 
+    losses: tuple[NormalLoss, ...] = ()
     ridge: float = 0.0
+    offsets: tuple[Floats, ...] = ()
 
     @cached_property
     def tests(self) -> tuple[Test, ...]:
@@ -59,8 +62,17 @@ class RidgeEstimate(LossEstimate):
 
     def difference(self, restricted: Self) -> Test:
         """On T_ML, which is what is minimized, so the difference cannot be negative."""
+        if not all(np.allclose(a, b, atol=0) for a, b in zip(self.offsets, restricted.offsets, strict=True)):
+            raise SemordError(
+                "These models have different fixed loadings, so anti_ridge= adds different matrices to their data. "
+                "To compare them, give both the same common_part=, or use ridge= instead."
+            )
         raw = raw_difference(self.raw, restricted.raw)
         return shifted("satorra_2000", raw, self.difference_traces(restricted)) if raw.df > 0 else raw
+
+    def fitted_matrices(self) -> list[tuple[Floats | None, Floats]]:
+        pairs = zip(self.losses, super().fitted_matrices(), strict=True)
+        return [(loss.target, loss.ridged(implied)) for loss, (_, implied) in pairs]
 
 
 @dataclass(frozen=True)
@@ -74,16 +86,30 @@ class Ridge:
         each variable's own variance, while a given value is added as it is.
     correlation
         Fit correlations even though every variable is continuous.
+    anti_ridge
+        c², to fit S + c²ΛΦΛᵀ; there is then no ridge unless ``ridge`` is given too. Φ is I, and Λ holds the factors
+        whose loadings are all fixed.
+    common_part
+        ΛΦΛᵀ for ``anti_ridge``, as a labelled matrix that serves every group. A model with free loadings then gets
+        estimates but no standard errors or tests.
     """
 
     name: ClassVar[str] = "ridge"
     ridge: float | None = None
     correlation: bool = False
+    anti_ridge: float | None = None
+    common_part: Any = None
 
     def __post_init__(self) -> None:
-        a = self.ridge
-        if a is not None and (isinstance(a, bool) or not isinstance(a, Real) or not 0 <= a < math.inf):
-            raise SemordError(f"ridge= takes a number of 0 or more, such as 0.2, not {a!r}.")
+        for option, a in ("ridge", self.ridge), ("anti_ridge", self.anti_ridge):
+            if a is not None and (isinstance(a, bool) or not isinstance(a, Real) or not 0 <= a < math.inf):
+                raise SemordError(f"{option}= takes a number of 0 or more, such as 0.2, not {a!r}.")
+        if not isinstance(self.correlation, bool | np.bool_):
+            raise SemordError(f"correlation= takes True or False, not {self.correlation!r}.")
+        if self.common_part is not None:
+            if self.anti_ridge is None:
+                raise SemordError("common_part= needs anti_ridge=, the share of it to add, such as anti_ridge=0.5.")
+            object.__setattr__(self, "common_part", anti_ridge.CommonPart.read(self.common_part))
 
     @property
     def traits(self) -> Traits:
@@ -95,39 +121,54 @@ class Ridge:
             summary_data=True,
         )
 
-    def estimate(self, problem: Problem, start: Floats | None = None) -> RidgeEstimate:
+    def estimate(self, problem: Problem, start: Floats | None = None) -> Estimate:
         model, statistics = problem.model, sample_statistics(problem)
         on_correlations = not model.layout.variances
         if on_correlations:
             _require_free_thresholds(model)
-        ridges: Sequence[Floats | float]
-        if self.ridge is not None:
-            a, shown = float(self.ridge), f"{self.ridge:g}"
-            _require_enough(a, statistics)
-            ridges = [a] * len(statistics)
-        elif on_correlations:
-            a = max(_DEFAULT, _DEFAULT - min(own.smallest_eigenvalue for own in statistics))
-            ridges, shown = [a] * len(statistics), f"{a:.3g} (default)"
-        else:
-            a = model.layout.n_variables / min(own.nobs for own in statistics)
-            a += max(0.0, -min(own.smallest_eigenvalue for own in statistics))
-            ridges, shown = [a * own.moments.cov.diagonal() for own in statistics], f"{a:.3g} × each variance (default)"
-        losses = [NormalLoss(own, own.nobs, ridges[group]) for group, own in enumerate(statistics)]
+        a, shown, ridges = self._ridges(statistics)
+        settings: tuple[tuple[str, str], ...]
+        settings = ("Fitted to", "correlations" if on_correlations else "covariances"), ("Ridge a", shown)
+        losses = [NormalLoss(own, own.nobs, ridge) for own, ridge in zip(statistics, ridges, strict=True)]
+        offsets: list[Floats] = []
+        if self.anti_ridge is not None:
+            if on_correlations:
+                raise SemordError(
+                    "anti_ridge= is for the covariances of continuous variables. For correlations or ordinal items use "
+                    "ridge=; to treat whole-number answers as continuous, pass ordered=False."
+                )
+            c2, common = float(self.anti_ridge), self.common_part
+            added = "common_part" if common else f"ΛΛᵀ of {listing(anti_ridge.fixed_factors(model))}"
+            settings += (("Anti-ridge c²", f"{c2:g} × {added}"),)
+            if c2 and common and anti_ridge.has_free_loadings(model):
+                return anti_ridge.shifted_estimate(model, losses, c2, common, start, settings)
+            offsets = anti_ridge.offsets(model, c2, common)
+            losses = [replace(loss, ridge=loss.ridged(own)) for loss, own in zip(losses, offsets, strict=True)]
         errors = "sandwich" if problem.sample.has_cases else "sandwich, normal theory"
         return RidgeEstimate.minimizing(
             model,
             losses,
             start,
             notes=correlation_notes(model.table, statistics),
-            settings=(
-                ("Fitted to", "correlations" if on_correlations else "covariances"),
-                ("Ridge a", shown),
-                ("Standard errors", errors),
-            ),
+            settings=(*settings, ("Standard errors", errors)),
             sandwich=True,
             efficient=False,
             ridge=a,
+            offsets=tuple(offsets),
         )
+
+    def _ridges(self, statistics: Sequence[Statistics]) -> tuple[float, str, Sequence[Floats | float]]:
+        """a, in figures and in words, and what it adds to each group's diagonal."""
+        layout, least = statistics[0].layout, min(own.smallest_eigenvalue for own in statistics)
+        if self.ridge is not None or self.anti_ridge is not None:
+            a = float(self.ridge or 0)
+            _require_enough(a, statistics)
+            return a, f"{a:g}", [a] * len(statistics)
+        if not layout.variances:
+            a = max(_DEFAULT, _DEFAULT - least)
+            return a, f"{a:.3g} (default)", [a] * len(statistics)
+        a = layout.n_variables / min(own.nobs for own in statistics) + max(0.0, -least)
+        return a, f"{a:.3g} × each variance (default)", [a * own.moments.cov.diagonal() for own in statistics]
 
 
 def _require_enough(a: float, statistics: Sequence[Statistics]) -> None:

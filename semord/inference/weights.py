@@ -98,6 +98,7 @@ class NormalWeight:
     """The normal-theory weight for the ``precision`` P = Σ⁻¹: ½Dᵀ(P ⊗ P)D on covariances, and P on means.
 
     Variances that are no moments are held fixed. Thresholds, if there are any, get ``threshold_weight`` instead.
+    ``gram`` takes leading batch axes.
     """
 
     layout: Layout
@@ -127,21 +128,21 @@ class NormalWeight:
 
     def mixed_gram(self, jacobian: Jacobian, other: Floats) -> Floats:
         """``gram`` with ½tr(P dΣ Q dΣ) for Q = ``other``. For dΣ = uvᵀ + vuᵀ that is a sum of Hadamard products."""
-        (u, v), result = jacobian.factors, np.zeros((jacobian.n_free, jacobian.n_free))
+        (u, v), result = jacobian.factors, np.zeros((*other.shape[:-2], jacobian.n_free, jacobian.n_free))
 
         def products(matrix: Floats) -> tuple[Floats, Floats, Floats]:
-            left = u.T @ matrix
-            return left @ u, left @ v, v.T @ matrix @ v
+            left = u.mT @ matrix
+            return left @ u, left @ v, v.mT @ matrix @ v
 
         uu, uv, vv = products(self.precision)
         other_uu, other_uv, other_vv = (uu, uv, vv) if other is self.precision else products(other)
-        crossed = uv * other_uv.T
+        crossed = uv * other_uv.mT
         columns = jacobian.covariance_columns
-        by_cell = (uu * other_vv + vv * other_uu + crossed + crossed.T) / 2
-        result[columns[:, None], columns] = jacobian.covariance_form(by_cell)
+        by_cell = (uu * other_vv + vv * other_uu + crossed + crossed.mT) / 2
+        result[..., columns[:, None], columns] = jacobian.covariance_form(by_cell)
         if self.layout.n_location:
             columns, location = jacobian.location_columns, jacobian.location
-            result[columns[:, None], columns] += self._on_location(location.T) @ location
+            result[..., columns[:, None], columns] += self._on_location(location.mT) @ location
         return result
 
     @property

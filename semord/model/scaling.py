@@ -64,7 +64,15 @@ def orient_factors(model: CompiledModel, theta: Floats) -> Floats:
     A starting value on that loading gives the sign instead. If one sign breaks the constraints less, it is taken.
     """
     table = model.table
-    by_factor = loadings_by_factor(table)
+    for factors, rows in unsigned_factors(table):
+        is_reversed = (theta[table.free[rows[0]]] < 0) != (table.values[rows[0]] < 0)
+        theta = better_sign(model, theta, factors, bool(is_reversed))
+    return theta
+
+
+def unsigned_factors(table: ParameterTable) -> list[tuple[list[tuple[int, str]], list[int]]]:
+    """Sets of factors that can change sign only together, and the rows of the first one's loadings, all free."""
+    by_factor, found = loadings_by_factor(table), []
     seen: set[tuple[int, str]] = set()
     for key, rows in by_factor.items():
         places = set(table.free[rows].tolist())
@@ -72,11 +80,16 @@ def orient_factors(model: CompiledModel, theta: Floats) -> Floats:
             continue
         together = [other for other, ks in by_factor.items() if not places.isdisjoint(table.free[ks].tolist())]
         seen.update(together)
-        is_reversed = (theta[table.free[rows[0]]] < 0) != (table.values[rows[0]] < 0)
-        if (is_reversed or model.restrictions) and (flipped := _flipped(model, theta, together)) is not None:
-            worse = _violation(model, flipped) - _violation(model, theta)
-            if worse < -1e-7 or (is_reversed and worse <= 1e-7):
-                theta = flipped
+        found.append((together, rows))
+    return found
+
+
+def better_sign(model: CompiledModel, theta: Floats, factors: list[tuple[int, str]], is_reversed: bool) -> Floats:
+    """θ with these factors flipped if that breaks the constraints less, or no more while they are ``is_reversed``."""
+    if (is_reversed or model.restrictions) and (flipped := _flipped(model, theta, factors)) is not None:
+        worse = _violation(model, flipped) - _violation(model, theta)
+        if worse < -1e-7 or (is_reversed and worse <= 1e-7):
+            return flipped
     return theta
 
 

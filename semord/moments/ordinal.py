@@ -31,7 +31,7 @@ def two_step_statistics(
         return _from_cases(group, layout, names, n_distribution_free)
     estimates = _from_tables(group.codes, layout)
     vector, variances = table_vectors(estimates, layout)
-    gamma = Gamma(_TableInfluence(estimates, layout, group.codes), known_diagonal=group.nobs * variances)
+    gamma = Gamma(TableInfluence(estimates, layout, group.codes), known_diagonal=group.nobs * variances)
     return Statistics(layout, group.nobs, layout.unpack(vector), gamma, flags=estimates.flags)
 
 
@@ -45,7 +45,9 @@ def table_vectors(estimates: TableEstimates, layout: Layout) -> tuple[Floats, Fl
 
 
 @dataclass(frozen=True, eq=False)
-class _TableInfluence:
+class TableInfluence:
+    """The ``gamma.Influence`` of purely ordinal data."""
+
     estimates: TableEstimates
     layout: Layout
     codes: Ints
