@@ -3,6 +3,7 @@
 import numpy as np
 
 from semord._arrays import Floats
+from semord.analysis.diagnostics import Diagnosis
 from semord.errors import Note, listing
 from semord.estimators.protocol import Estimate
 from semord.model.compiled import CompiledModel
@@ -16,19 +17,30 @@ _TOLERANCE = 1e-7
 def convergence_notes(estimate: Estimate) -> list[Note]:
     if estimate.solution.converged:
         return []
-    advice = (
-        "Check that the model is identified and that each factor's indicators correlate; then try std_lv=True, a "
-        'simpler model, or estimator="ridge" with a larger ridge=.'
-    )
-    if (restrictions := estimate.model.restrictions) is not None:
-        broken = ~(violation(restrictions.values(estimate.theta), restrictions.is_equality) < 1e-5)
-        if texts := [c.text for c, bad in zip(estimate.model.table.constraints, broken, strict=True) if bad]:
-            advice = f"These constraints are not met: {listing(texts)}. Check that they can all hold, or give start()."
+    advice = "Check that the model is identified and that each factor's indicators correlate."
+    if texts := _broken_constraints(estimate):
+        advice = f"These constraints are not met: {listing(texts)}. Check that they can all hold, or give start()."
     text = (
         f"The fit did not converge in {estimate.solution.n_iterations} iterations, so its values are no estimates and "
         f"have no standard errors or tests. {advice}"
     )
     return [Note(text, warn=True)]
+
+
+def with_causes(verdict: list[Note], estimate: Estimate, complete: bool) -> list[Note]:
+    """Add to the first note of a failed fit what caused the failure, and which ridge to try."""
+    first = verdict[0]
+    # No ridge identifies a model, or meets constraints that contradict each other.
+    if (estimate.solution.converged and len(estimate.unidentified)) or _broken_constraints(estimate):
+        return verdict
+    return [Note(f"{first.text} {Diagnosis(estimate).advice(complete)}", first.warn), *verdict[1:]]
+
+
+def _broken_constraints(estimate: Estimate) -> list[str]:
+    if (restrictions := estimate.model.restrictions) is None:
+        return []
+    broken = ~(violation(restrictions.values(estimate.theta), restrictions.is_equality) < 1e-5)
+    return [c.text for c, bad in zip(estimate.model.table.constraints, broken, strict=True) if bad]
 
 
 def identification_notes(estimate: Estimate) -> list[Note]:

@@ -106,6 +106,9 @@ def run(estimator: Estimator, problem: Problem, start: Floats | None = None) -> 
             raise SemordError(f"The estimator {estimator.name!r} returned no semord.plugin.Estimate.")
         unidentified = checks.identification_notes(estimate)
         improper = checks.improper_notes(estimate.model, estimate.theta)
-        verdict = checks.convergence_notes(estimate) + unidentified + improper + checks.constraint_notes(estimate)
+        verdict = checks.convergence_notes(estimate) + unidentified + improper
+        if improper or not estimate.solution.converged:
+            verdict = checks.with_causes(verdict, estimate, complete=problem.sample.missing != "fiml")
+        verdict += checks.constraint_notes(estimate)
     notes = *verdict, *problem.sample.notes, *problem.model.table.notes, *estimate.notes
     return Fit(estimator, problem, estimate, not unidentified, not improper, notes)

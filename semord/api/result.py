@@ -2,20 +2,31 @@
 
 from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
+from semord._runtime import numerics
 from semord.analysis import parameters
 from semord.analysis.fit import Fit
 from semord.analysis.labelled import moment_tables
+from semord.analysis.modification import modification_indices
+from semord.analysis.releases import equality_tests
+from semord.analysis.reliability import htmt, reliability
 from semord.analysis.residuals import residuals
-from semord.errors import SemordError, require_choice
+from semord.analysis.scores import factor_scores
+from semord.analysis.wald import wald_test
+from semord.api.bootstrap import Bootstrap
+from semord.errors import SemordError, emit, require_choice
 from semord.inference.standardize import KINDS
+from semord.report.diagnostics import Diagnostics
 from semord.report.document import Displayed, Document
+from semord.report.local_fit import noted, score_notes
 from semord.report.matrices import Moments
 from semord.report.summary import summary
+from semord.report.table import Table
+from semord.resampling.bootstrap import bootstrap
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -146,6 +157,120 @@ class Result(Displayed):
             "cov" gives a square table. The others are "mean", "thresholds" and "slopes".
         """
         return residuals(self._fit, kind, part)
+
+    def modification_indices(self) -> pd.DataFrame:
+        """The score test of each parameter that is fixed or absent, largest first.
+
+        Columns are ``lhs op rhs [group] mi [mi_scaled] epc sepc_all``. ``mi`` is the expected fall of the raw χ², and
+        ``epc`` the parameter's expected change, which ``sepc_all`` standardizes. Where the raw χ² needs a correction,
+        so does ``mi``: then ``mi_scaled`` is the one to hold against χ² with 1 df.
+        """
+        frame = modification_indices(self._fit)
+        return Table.of(frame, "Modification indices", score_notes(frame, "mi"))
+
+    def score_tests(self) -> pd.DataFrame:
+        """Score tests for giving up equality constraints: shared labels, ``group_equal`` and ``==``.
+
+        Columns are ``constraint score [score_scaled] df pvalue``. The first row tests all together; the others test
+        one each, largest first.
+        """
+        frame = equality_tests(self._fit)
+        return Table.of(frame, "Score tests of equality constraints", score_notes(frame, "score"))
+
+    def wald(self, constraints: str) -> pd.Series:
+        """The Wald test of constraints on labelled or defined parameters, such as ``"a == b; c == 0"``.
+
+        Gives ``statistic df pvalue``. It uses ``vcov()``, and so is robust if the standard errors are.
+        """
+        test = wald_test(self._fit, constraints)
+        return pd.Series({"statistic": test.statistic, "df": test.df, "pvalue": test.pvalue}, name="wald")
+
+    def factor_scores(self, data: Any = None, *, method: str | None = None, se: bool = False) -> pd.DataFrame:
+        """One column for each factor, on the index of the data.
+
+        Parameters
+        ----------
+        data
+            Cases to score, from whatever answers they have. By default the fitted ones; rows that the fit dropped are
+            then NaN.
+        method
+            "regression" (the default) or "bartlett" for continuous items; "mode", the posterior mode, if any item is
+            ordinal; "eap", the posterior mean, which is the default of an estimator that offers it.
+        se
+            Add each score's standard error, in columns such as ``f_se``.
+        """
+        frame, notes = factor_scores(self._fit, data, method, bool(se))
+        emit(notes)
+        return frame
+
+    def reliability(self, *, reverse: bool = True, ordinal_scale: bool = True) -> pd.DataFrame:
+        """For each factor, ``omega`` and ``alpha`` of the sum of its ``items``, and the average variance extracted.
+
+        Parameters
+        ----------
+        reverse
+            Reverse the items that run against the rest of their scale; the column ``reversed`` names them. Either
+            way, such items bring a warning.
+        ordinal_scale
+            Sum the answers to ordinal items (Green & Yang 2009). ``False`` sums their latent responses instead.
+        """
+        frame, notes = reliability(self._fit, bool(reverse), bool(ordinal_scale))
+        emit(notes)
+        return noted(frame, "Reliability", notes)
+
+    def htmt(self, *, geometric: bool = False) -> pd.DataFrame:
+        """The heterotrait-monotrait ratio of each pair of factors; with ``geometric`` means, HTMT2."""
+        caption = "HTMT2 (geometric means)" if geometric else "HTMT (arithmetic means)"
+        return Table.of(htmt(self._fit, bool(geometric)), caption)
+
+    def irt_parameters(self) -> pd.DataFrame:
+        """Discriminations and difficulties of a marginal ML fit, in columns ``item [group] parameter factor est se``.
+
+        They are a and bₖ of P(y > k | z) = F(a(z - bₖ)), for factors z with mean 0 and variance 1 in the first group.
+        """
+        with numerics(self._fit.model.layout.size):
+            frame = self._fit.estimate.irt_parameters(self._fit.covariance)
+        self._fit.require_inference("IRT parameters")
+        return Table.of(frame, f"IRT parameters ({self._fit.estimate.link} link)")
+
+    def equations(self) -> pd.DataFrame:
+        """Each equation of a fit with instrumental variables: its instruments, their strength, and Sargan's test.
+
+        Columns are ``outcome [group] predictors instruments sargan df pvalue partial_r2 first_stage_f``.
+        """
+        with numerics(self._fit.model.layout.size):
+            return Table.of(self._fit.estimate.equations(), "Equations and their instruments")
+
+    def diagnostics(self) -> Diagnostics:
+        """The tables ``condition_numbers``, ``causes`` of failure (Yuan & Bentler 2017) and iteration ``history``."""
+        return Diagnostics.of(self._fit)
+
+    def bootstrap(
+        self,
+        n: int = 1000,
+        *,
+        method: str = "nonparametric",
+        seed: int | np.random.Generator | None = None,
+        n_jobs: int = 1,
+        progress: bool | None = None,
+        improper: str = "keep",
+    ) -> Bootstrap:
+        """Fit the model again to ``n`` new samples, for standard errors, intervals and a test of fit.
+
+        Parameters
+        ----------
+        method
+            "nonparametric" resamples the cases within groups. "parametric" draws cases from the fitted model, and
+            "bollen_stine" resamples continuous data that were transformed to fit it; these two test the fit too.
+        seed, n_jobs, progress
+            One seed gives the same draws for any number of processes; ``n_jobs=-1`` uses every core. By default a
+            progress bar shows in terminals and notebooks.
+        improper
+            Whether to "keep" or "drop" draws with a negative variance or a correlation beyond 1.
+        """
+        run = bootstrap(self._fit, n, method, seed, improper, n_jobs=n_jobs, progress=progress)
+        emit(run.notes)
+        return Bootstrap(run)
 
     def r2(self) -> pd.Series:
         """The share of variance explained in each variable that something predicts."""

@@ -125,6 +125,7 @@ def monte_carlo(
     require_level(level)
     _check_options(keywords, statistics, true_values)
     statements, options = statements_of(model), {"standardized": standardized, "covariates": covariates}
+    draw: Draw
     with numerics(0):
         if callable(population):
             if covariates is not None or (standardized and not isinstance(true_values, str | Model)):

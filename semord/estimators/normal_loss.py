@@ -17,7 +17,8 @@ from semord.moments.statistics import Statistics
 class NormalLoss:
     """½[tr(SₐΣₐ⁻¹) - log|SₐΣₐ⁻¹| - p + (m - μ)ᵀΣₐ⁻¹(m - μ)], where the subscript adds diag(``ridge``).
 
-    Thresholds, which this discrepancy does not involve, are matched by least squares.
+    A ``ridge`` that is a matrix is added as it is. Thresholds, which this discrepancy does not involve, are matched
+    by least squares.
     """
 
     statistics: Statistics
@@ -35,6 +36,8 @@ class NormalLoss:
         return float(np.linalg.slogdet(self.target)[1])
 
     def ridged(self, cov: Floats) -> Floats:
+        if np.ndim(self.ridge) == 2:
+            return cov + self.ridge
         result = cov.copy()
         result.flat[:: len(cov) + 1] += self.ridge
         return result

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from semord.report.cells import grid
-from semord.report.document import Alert, Document, Facts, Grid, Notes
+from semord.report.document import Alert, Block, Document, Facts, Grid, Notes
 from semord.report.names import fit_test_name
 from semord.resampling.study import Outcomes, count_reasons
 
@@ -33,7 +33,7 @@ def study_document(outcomes: Outcomes, admissible_only: bool = False) -> Documen
     notes = [note.text for note in outcomes.notes if not note.warn]
     if admissible_only:
         notes = [text for text in notes if "admissible_only" not in text]
-    blocks = (
+    blocks: tuple[Block, ...] = (
         *(Alert(note.text) for note in outcomes.notes if note.warn),
         Facts(facts),
         grid(count_reasons([own.failure for own in replications]).to_frame(), "Failures"),

@@ -46,6 +46,7 @@ class Source:
             if layout.n_covariates:
                 raise ModelError("This model conditions on covariates, so no cases can be drawn without them.")
             return Source(moments.mean, matrix_root(moments.cov), moments.thresholds)
+        centre: Floats
         if layout.n_covariates:
             centre, cov = moments.mean + covariates @ moments.slopes.T, moments.cov
         else:

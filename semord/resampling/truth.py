@@ -15,6 +15,7 @@ from semord._arrays import Floats
 from semord.errors import ModelError, Note, SemordError, listing
 from semord.estimators.losses import Objective
 from semord.estimators.normal_loss import NormalLoss
+from semord.estimators.protocol import Estimate
 from semord.estimators.search import minimize_losses
 from semord.inference.information import invert
 from semord.layout import Moments
@@ -127,7 +128,7 @@ def _exact_fit(model: CompiledModel, statistics: list[Statistics], start: Floats
             continue
         if solution.converged and solution.value < _EXACT_FIT:
             information = Objective(model, losses, [1.0] * len(losses), solution.x).information()
-            binding = model.restrictions and model.restrictions.jacobian(solution.x)[model.restrictions.is_equality]
+            binding = Estimate(model, solution).binding
             return None if len(invert(information, binding).unidentified) else solution.x
     return None
 
@@ -144,7 +145,7 @@ def _rescaled(population: CompiledModel, model: CompiledModel) -> Floats:
     scales = [k for k, row in enumerate(table.rows) if row.op == "~*~"]
     values[scales] = 1 / spreads.ravel()[units.places[scales, 0]]
 
-    matrix, logs = np.zeros((0, spreads.size)), []
+    matrix, logs = np.zeros((0, spreads.size)), list[float]()
     for equation, ratio in _unit_equations(table, units, values, spreads):
         extended = np.vstack([matrix, equation])
         if (
@@ -189,7 +190,7 @@ def _unit_equations(
     for place in range(spreads.size):
         name = units.names[place % len(units.names)]
         if name not in table.roles.latent and name not in table.variables.ordinal:
-            yield each[place], spreads.flat[place] if table.options.standardized else 1.0
+            yield each[place], float(spreads.flat[place]) if table.options.standardized else 1.0
     for k, row in enumerate(table.rows):
         if row.status == "fixed" and row.op in ("=~", "~~", "~*~"):
             yield powers[k], table.values[k] / values[k]
