@@ -24,6 +24,11 @@ def residuals(fit: Fit, kind: str, part: str) -> pd.DataFrame:
     kind = require_choice("kind", _SYNONYMS.get(str(kind), kind), KINDS)
     part = require_choice("part", part, PARTS)
     layout = fit.model.layout
+    if fit.estimate.link != "probit":
+        raise SemordError(
+            f"Residuals compare the model with polychoric correlations, which assume normal latent responses, not the "
+            f'{fit.estimate.link} link. Fit the model with link="probit" for them.'
+        )
     with numerics(layout.size):
         statistics, vectors = observed_statistics(fit), []
         for own, state in zip(statistics, fit.model.at(fit.theta), strict=True):
@@ -31,7 +36,7 @@ def residuals(fit: Fit, kind: str, part: str) -> pd.DataFrame:
             vectors.append(gaps if own.unobserved is None else np.where(own.unobserved, np.nan, gaps))
         if kind == "standardized":
             errors = _standard_errors(fit)
-            vectors = [np.where(se == 0, 0.0 * own, own / se) for own, se in zip(vectors, errors, strict=True)]
+            vectors = [np.where(se == 0, 0.0 * abs(own), own / se) for own, se in zip(vectors, errors, strict=True)]
     tables = moment_tables(fit.table, vectors, diagonal=0.0)
     if part not in tables.keys():  # noqa: SIM118
         raise SemordError(f"This model has no part={part!r}. It has: {', '.join(tables.keys())}.")
@@ -53,4 +58,6 @@ def _correlation_gaps(statistics: Statistics, implied: Floats) -> Floats:
 
 def _standard_errors(fit: Fit) -> list[Floats]:
     linear = fit.linearization("Standardized residuals", 'Use kind="correlation".')
-    return [np.where(fit.table.fixed_moments, 0.0, np.sqrt(own)) for own in residual_variances(linear)]
+    parts = zip(residual_variances(linear), linear.slopes, fit.sample.groups, strict=True)
+    # Γ is that of √N times the moments, also where the statistic's multiplier is N - 1.
+    return [np.where(fit.table.fixed_moments, 0.0, np.sqrt(own * slope.n / group.nobs)) for own, slope, group in parts]
