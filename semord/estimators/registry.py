@@ -6,6 +6,7 @@ from typing import Any
 
 from semord.errors import SemordError, listing, require_choice, suggestion
 from semord.estimators import least_squares, likelihood
+from semord.estimators.marginal import MML
 from semord.estimators.pairwise import PML
 from semord.estimators.protocol import Estimator
 from semord.estimators.ridge import Ridge
@@ -26,6 +27,7 @@ _BUILT_IN: tuple[Any, ...] = (
     least_squares.DWLS,
     least_squares.WLSM,
     least_squares.WLS,
+    MML,
 )
 ESTIMATORS: dict[str, Factory] = {factory.name: factory for factory in _BUILT_IN}
 

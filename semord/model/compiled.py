@@ -56,6 +56,10 @@ class CompiledModel:
             values[..., group.rows] = group.at(theta).row_values
         return values
 
+    def equality_jacobian(self, theta: Floats) -> Floats | None:
+        """That of the equality constraints, if the model has constraints."""
+        return None if self.restrictions is None else self.restrictions.jacobian(theta)[self.restrictions.is_equality]
+
     def with_covariates(self, moments: Sequence[tuple[Floats, Floats]]) -> "CompiledModel":
         """Set the "sample" rows to each group's mean and covariance of ``table.roles.covariates``."""
         if not self._sample_rows:

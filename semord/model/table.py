@@ -52,6 +52,10 @@ class Parameter(NamedTuple):
         return self.op == "~~" and self.lhs == self.rhs
 
     @property
+    def is_zero(self) -> bool:
+        return self.status == "fixed" and self.value == 0
+
+    @property
     def text(self) -> str:
         """The row as a user would write it."""
         return f"{self.lhs} ~ 1" if self.op == "~1" else f"{self.lhs} {self.op} {self.rhs}"

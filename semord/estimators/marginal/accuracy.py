@@ -1,0 +1,84 @@
+"""Giving each pattern as many nodes as it needs, and measuring the error that is left."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from semord._arrays import Floats, Ints
+from semord.errors import Note
+from semord.estimators.marginal.derivatives import pattern_scores
+from semord.estimators.marginal.objective import MarginalPoint
+from semord.estimators.marginal.quadrature import Rule
+from semord.estimators.marginal.response import ResponseModel
+
+# Three decimals are printed.
+TOLERANCE = 5e-4
+# The most probabilities that one pass over the patterns evaluates, unless the user asks for more.
+MOST_WORK = 1.5e8
+
+
+class Error(NamedTuple):
+    """How far a third more nodes a side move the log-likelihood and, at most, an estimate.
+
+    An estimate whose standard error exceeds 1 is measured in standard errors.
+    """
+
+    log_likelihood: float
+    estimates: float
+
+
+def refine(point: MarginalPoint, covariance: Floats, grow: bool) -> tuple[list[Rule], Error]:
+    """Rules at ``point`` with an error below ``TOLERANCE`` if they may ``grow`` and that is affordable."""
+    leverage = covariance / np.sqrt(np.maximum(covariance.diagonal(), 1.0))
+    rules, total = [], np.zeros(1 + len(point.theta))
+    for response, phi, rule, jacobian in zip(point.responses, point.phis, point.rules, point.jacobians, strict=True):
+        share = rule.patterns.counts.sum() / point.nobs
+        rule, error = _refine_group(response, phi, rule, jacobian @ leverage, share, grow * share * MOST_WORK)
+        rules.append(rule)
+        total += error
+    return rules, Error(abs(total[0]), abs(total[1:]).max(initial=0.0))
+
+
+def accuracy_notes(error: Error, rules: Sequence[Rule]) -> tuple[Note, ...]:
+    if max(error) <= TOLERANCE:
+        return ()
+    more = int(np.median(np.concatenate([rule.finer().finer().sizes for rule in rules])))
+    estimates = f"by up to {error.estimates:.1g}" if error.estimates > TOLERANCE else "in no printed digit"
+    text = (
+        f"The integration is less precise than the three decimals that are printed: more nodes change the "
+        f"log-likelihood by about {error.log_likelihood:.1g}, and the estimates {estimates}. If that matters, ask for "
+        f'more, as in nodes={more}, which takes longer; or use estimator="pml", which needs no integration.'
+    )
+    return (Note(text, warn=True),)
+
+
+def _refine_group(
+    response: ResponseModel, phi: Floats, rule: Rule, leverage: Floats, share: float, budget: float
+) -> tuple[Rule, Floats]:
+    def effects(own: Rule) -> Floats:
+        """What each pattern adds to the log-likelihood and, by a Newton step, to θ."""
+        log_likelihood, scores = pattern_scores(response, phi, own)
+        return own.patterns.counts[:, None] * np.column_stack([log_likelihood, scores @ leverage])
+
+    current, finer, allowed = effects(rule), effects(rule.finer()), share * TOLERANCE / 2
+    while True:
+        errors = np.nan_to_num(finer - current)
+        sizes = abs(errors).max(axis=1)
+        # Errors of opposite sign may cancel, but the rule must not depend on much of that.
+        enough = abs(errors.sum(axis=0)).max() <= allowed and sizes.sum() <= 8 * allowed
+        if enough or not len(chosen := _most_deserving(response, rule, sizes, budget)):
+            return rule, errors.sum(axis=0)
+        rule = rule.with_sizes(np.where(np.isin(np.arange(len(sizes)), chosen), rule.finer().sizes, rule.sizes))
+        current[chosen], finer[chosen] = finer[chosen], effects(rule[chosen].finer())
+
+
+def _most_deserving(response: ResponseModel, rule: Rule, errors: Floats, budget: float) -> Ints:
+    """The patterns that remove most of the error at the least cost, as far as the budget goes."""
+    work, able = rule.work(response), rule.can_grow()
+    if errors[able].sum() <= errors.sum() / 10:
+        return np.empty(0, np.intp)
+    extra, errors = rule.finer().work(response) - work, errors * able
+    order = np.argsort(-errors / extra)
+    needed = np.cumsum(errors[order]) - errors[order] < 0.7 * errors.sum()
+    return order[needed & (np.cumsum(extra[order]) <= budget - work.sum())]

@@ -1,0 +1,168 @@
+"""First- and second-order margins of the items' table, with their covariance and derivatives under the model.
+
+A margin is the mean of a *feature* of one answer, or of the product of two items' features. Given u the items are
+independent, which turns every fourth-order probability into a sum over a grid of products of small matrices.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from semord._arrays import Floats, Ints, chunks
+from semord.estimators.marginal.response import ResponseModel
+
+_RADIUS = 6.0
+_MOST_POINTS = 60_000
+
+
+class Expected(NamedTuple):
+    """The margins, their covariance in one case, and their Jacobian (margins, φ.size)."""
+
+    mean: Floats
+    covariance: Floats
+    jacobian: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Margins:
+    """Each item's features are the indicators of y > k and, last, their sum.
+
+    The second-order margins are the products of all indicators or, if ``collapsed``, only of the sums.
+    """
+
+    n_categories: tuple[int, ...]
+    collapsed: bool
+
+    @property
+    def size(self) -> int:
+        counts = np.array(self.n_categories) - 1
+        paired = np.ones_like(counts) if self.collapsed else counts
+        return int(counts.sum() + (paired.sum() ** 2 - (paired**2).sum()) // 2)
+
+    @cached_property
+    def features(self) -> Floats:
+        """(categories, features), padded to the largest item."""
+        answers = np.arange(max(self.n_categories))[:, None]
+        return np.hstack([answers > answers[:-1].T, answers]).astype(float)
+
+    @cached_property
+    def factors(self) -> tuple[Ints, Ints]:
+        """Each margin's two places among all items' features; a place past the end stands for the constant 1."""
+        p, width = len(self.n_categories), len(self.features)
+        single = np.flatnonzero(np.arange(width) < np.array(self.n_categories)[:, None] - 1)
+        paired = np.arange(p) * width + width - 1 if self.collapsed else single
+        first, second = np.nonzero(paired[:, None] // width < paired // width)
+        return np.r_[single, paired[first]], np.r_[np.full(len(single), p * width), paired[second]]
+
+    def observed(self, codes: Ints, counts: Floats) -> Floats:
+        values = _with_one(self.features[codes])
+        return (values.T @ (values * counts[:, None]))[self.factors] / counts.sum()
+
+    def expected(self, response: ResponseModel, phi: Floats) -> Expected:
+        """Under the model φ, which has no covariates."""
+        grid, weights = normal_grid(response, phi)
+        sums = [np.zeros(self.size), np.zeros((self.size, self.size)), np.zeros((self.size, *phi.shape))]
+        for part in chunks(len(weights), max(self.size, len(phi) * len(self.features) ** 2)):
+            self._accumulate(response, phi, grid[part], weights[part], sums)
+        mean, second, jacobian = sums
+        return Expected(mean, second - np.outer(mean, mean), jacobian.reshape(self.size, -1))
+
+    def independent(self, proportions: Floats) -> Expected:
+        """If the items are independent, with these ``proportions`` (items, categories) as the parameters."""
+        mean, second = np.zeros(self.size), np.zeros((self.size, self.size))
+        means = self._add_moments(proportions[None], np.ones(1), mean, second)
+        jacobian = np.zeros((self.size, len(proportions), len(self.features) - 1))
+        for item, (margins, own, partners) in enumerate(self._by_item):
+            moves = (self.features[1:] - self.features[0]).T * (proportions[item, 1:] > 0)
+            jacobian[margins, item] = means[0, partners, None] * moves[own]
+        return Expected(mean, second - np.outer(mean, mean), jacobian.reshape(self.size, -1))
+
+    @cached_property
+    def _by_item(self) -> list[tuple[Ints, Ints, Ints]]:
+        """For each item: the margins that involve it, its own feature in each, and the place of the other factor."""
+        (first, second), width, result = self.factors, len(self.features), []
+        for item in range(len(self.n_categories)):
+            leads = first // width == item
+            margins = np.flatnonzero(leads | (second // width == item))
+            own, partners = np.where(leads, (first, second), (second, first))[:, margins]
+            result.append((margins, own % width, partners))
+        return result
+
+    def _accumulate(
+        self, response: ResponseModel, phi: Floats, grid: Floats, weights: Floats, sums: list[Floats]
+    ) -> None:
+        probabilities, densities = category_probabilities(response, phi, grid)
+        means = self._add_moments(probabilities, weights, sums[0], sums[1])
+        regressors = np.column_stack([weights, grid * weights[:, None]])
+        for item, (margins, own, partners) in enumerate(self._by_item):
+            # Raising threshold k moves probability from answer k + 1 to answer k.
+            pulls = (densities[:, item, :, None] * regressors[:, None]).reshape(len(grid), -1)
+            moved = (means.T @ pulls)[partners].reshape(len(margins), -1, regressors.shape[1])
+            moved *= -np.diff(self.features, axis=0).T[own, :, None]
+            sums[2][margins, item, 1 : response.n_bounds - 1] += moved[..., 0]
+            sums[2][margins, item, response.loadings] -= moved[..., 1:].sum(axis=1)
+
+    def _add_moments(self, probabilities: Floats, weights: Floats, mean: Floats, second: Floats) -> Floats:
+        """Add some points' share of the first and second moments. Returns the features' means at those points.
+
+        With features m + e, a product is mm′ + me′ + em′ + ee′, whose terms are uncorrelated given u.
+        """
+        (first, other), (n, p, width) = self.factors, probabilities.shape
+        by_item = probabilities @ self.features
+        squares = (self.features[:, :, None] * self.features[:, None, :]).reshape(width, -1)
+        spread = (probabilities @ squares).reshape(n, p, width, width) - by_item[..., None] * by_item[..., None, :]
+        means, root = _with_one(by_item), np.sqrt(weights)[:, None]
+        weighted = means * root
+        products = weighted[:, first] * means[:, other]
+        mean += root[:, 0] @ products
+        second += products.T @ products
+        for item, (margins, own, partners) in enumerate(self._by_item):
+            for feature in np.unique(own):
+                rows = own == feature
+                scaled = spread[:, item, feature, own] * weighted[:, partners]
+                second[margins[rows, None], margins] += weighted[:, partners[rows]].T @ scaled
+        a, b = self._same_pair
+        flat = spread.reshape(n, -1) * root
+        used, places = np.unique([own[a] * width + own[b] % width for own in (first, other)], return_inverse=True)
+        second[a, b] += (flat[:, used].T @ flat[:, used])[(*places.reshape(2, -1),)]
+        return means
+
+    @cached_property
+    def _same_pair(self) -> tuple[Ints, Ints]:
+        """All pairs of second-order margins that involve the same two items."""
+        p, (first, second) = len(self.n_categories), (own // len(self.features) for own in self.factors)
+        pairs = first * p + second
+        a, b = np.nonzero((pairs[:, None] == pairs) & (second < p)[:, None] & (second < p))
+        return a, b
+
+
+def category_probabilities(response: ResponseModel, phi: Floats, grid: Floats) -> tuple[Floats, Floats]:
+    """At each point u: the probabilities (points, items, categories), and the densities at the thresholds."""
+    bounds, z = phi[:, : response.n_bounds], (grid @ phi[:, response.loadings].T)[..., None]
+    cumulative, _, pull = response.link.terms(bounds[:, :1], bounds[:, 1:-1], z, 1)
+    return np.diff(cumulative, prepend=0.0, append=1.0), cumulative * pull
+
+
+def normal_grid(response: ResponseModel, phi: Floats) -> tuple[Floats, Floats]:
+    """Evenly spaced points (n, dimensions) in a ball, with standard normal weights.
+
+    For steep items this rule is far more precise than Gauss-Hermite's, which spends most nodes in the tails.
+    """
+    d = response.n_dimensions
+    slopes = abs(phi[:, response.loadings]).max(axis=0) / np.sqrt(response.link.variance)
+    steps = 0.9 / np.sqrt(1 + 3 * slopes**2)
+    # A ball fills less than a third of a cube in four dimensions.
+    steps *= max(1.0, (np.prod(2 * _RADIUS / steps) / (3 * _MOST_POINTS)) ** (1 / max(d, 1)))
+    grid = np.empty((1, 0))
+    for step in steps:
+        axis = step * np.arange(-(_RADIUS // step), _RADIUS // step + 1)
+        grid = np.column_stack([np.repeat(grid, len(axis), axis=0), np.tile(axis, len(grid))])
+        grid = grid[(grid**2).sum(axis=1) <= _RADIUS**2]
+    weights = np.exp(-(grid**2).sum(axis=1) / 2)
+    return grid, weights / weights.sum()
+
+
+def _with_one(features: Floats) -> Floats:
+    return np.column_stack([features.reshape(len(features), -1), np.ones(len(features))])

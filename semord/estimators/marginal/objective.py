@@ -1,0 +1,83 @@
+"""Minus the mean log-likelihood as a function of θ."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from semord._arrays import Floats
+from semord.estimators.marginal.derivatives import observed_information, pattern_scores
+from semord.estimators.marginal.quadrature import Rule
+from semord.estimators.marginal.response import ResponseModel
+
+
+@dataclass(frozen=True, eq=False)
+class MarginalPoint:
+    """An ``optimize.Point``. The nodes stay where ``rules`` put them, so the derivatives are those of ``value``.
+
+    ``metric`` is the positive definite matrix that shapes the optimizer's steps.
+    """
+
+    responses: Sequence[ResponseModel]
+    rules: Sequence[Rule]
+    theta: Floats
+    metric: Floats | None = None
+
+    @cached_property
+    def nobs(self) -> float:
+        return float(sum(rule.patterns.counts.sum() for rule in self.rules))
+
+    @cached_property
+    def phis(self) -> list[Floats]:
+        return [response.at(self.theta) for response in self.responses]
+
+    @cached_property
+    def jacobians(self) -> list[Floats]:
+        return [response.jacobian(self.theta) for response in self.responses]
+
+    @cached_property
+    def by_pattern(self) -> list[tuple[Floats, Floats]]:
+        """Each group's log-likelihoods and scores in φ."""
+        return list(map(pattern_scores, self.responses, self.phis, self.rules))
+
+    @cached_property
+    def value(self) -> float:
+        if not all(map(ResponseModel.is_valid, self.responses, self.phis)):
+            return np.inf
+        return -float(sum(self._totals(0))) / self.nobs
+
+    def gradient(self) -> Floats:
+        return -np.sum(list(map(np.matmul, self._totals(1), self.jacobians)), axis=0) / self.nobs
+
+    def hessian(self) -> Floats:
+        total = np.zeros((len(self.theta), len(self.theta)))
+        groups = zip(self.responses, self.phis, self.rules, self.jacobians, self._totals(1), strict=True)
+        for response, phi, rule, jacobian, gradient in groups:
+            total += jacobian.T @ observed_information(response, phi, rule) @ jacobian
+            total -= response.curvature(self.theta, gradient)
+        return total / self.nobs
+
+    def information(self) -> Floats:
+        return positive_part(self.hessian()) if self.metric is None else self.metric
+
+    def meat(self) -> Floats:
+        """The sum over the cases of the outer products of their scores."""
+        total = np.zeros((len(self.theta), len(self.theta)))
+        for rule, (_, scores), jacobian in zip(self.rules, self.by_pattern, self.jacobians, strict=True):
+            weighted = np.sqrt(rule.patterns.counts)[:, None] * scores @ jacobian
+            total += weighted.T @ weighted
+        return total
+
+    def _totals(self, part: int) -> list[Floats]:
+        return [rule.patterns.counts @ own[part] for rule, own in zip(self.rules, self.by_pattern, strict=True)]
+
+
+def positive_part(hessian: Floats) -> Floats:
+    """The matrix with its negative eigenvalues mirrored, in units in which the diagonal is 1."""
+    if not np.isfinite(hessian).all():
+        return hessian
+    scale = np.sqrt(abs(hessian.diagonal()) + 1e-200)
+    values, vectors = np.linalg.eigh(hessian / np.outer(scale, scale))
+    vectors *= scale[:, None]
+    return (vectors * abs(values)) @ vectors.T
