@@ -5,9 +5,11 @@ is private and may change.
 """
 
 from semord import datasets, limits, plugin
+from semord.api.bootstrap import Bootstrap
 from semord.api.comparison import compare
 from semord.api.correlations import polychoric
 from semord.api.fitting import fit, growth
+from semord.api.invariance import Invariance, invariance
 from semord.api.model import Model
 from semord.api.result import Result
 from semord.api.simulation import monte_carlo, simulate
@@ -18,8 +20,10 @@ from semord.estimators.registry import register_estimator
 
 __version__ = "0.1.0"
 __all__ = [
+    "Bootstrap",
     "DataError",
     "Estimator",
+    "Invariance",
     "Model",
     "ModelError",
     "ModelSyntaxError",
@@ -31,6 +35,7 @@ __all__ = [
     "datasets",
     "fit",
     "growth",
+    "invariance",
     "limits",
     "monte_carlo",
     "plugin",
