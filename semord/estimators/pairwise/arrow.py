@@ -10,6 +10,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+from scipy.linalg import lapack
 
 from semord._arrays import Bools, Floats, Ints
 from semord.inference.weights import Block, jacobian_blocks
@@ -17,6 +18,7 @@ from semord.layout import Layout
 from semord.model.jacobian import Jacobian
 
 _SINGULAR = 1e-13
+_DENSE_SIZE = 30_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,11 +50,15 @@ class Arrow:
 
     @cached_property
     def coupling(self) -> Any:
-        """C (pairs, margins)."""
+        """C (pairs, margins); dense while that is the faster."""
+        n, m = len(self.diagonal), len(self.margins)
+        if n * m < _DENSE_SIZE:
+            cells = m * np.arange(n)[:, None] + self.places
+            return np.bincount(cells.ravel(), self.values.ravel(), n * m).reshape(n, m)
         from scipy.sparse import csr_array
 
         starts = np.arange(0, self.values.size + 1, self.values.shape[1], dtype=np.int32)
-        return csr_array((self.values.ravel(), self.places.ravel(), starts), (len(self.diagonal), len(self.margins)))
+        return csr_array((self.values.ravel(), self.places.ravel(), starts), (n, m))
 
     @cached_property
     def reciprocal(self) -> Floats:
@@ -62,18 +68,12 @@ class Arrow:
     @cached_property
     def schur(self) -> Floats:
         """S = A - CᵀD⁻¹C"""
-        m, places = len(self.margins), self.places.astype(np.intp)
-        products = self.values[:, :, None] * (self.values * self.reciprocal[:, None])[:, None]
-        cells = m * places[:, :, None] + places[:, None]
-        return self.margins - np.bincount(cells.ravel(), products.ravel(), m * m).reshape(m, m)
+        return np.asarray(self.margins - self.coupling.T @ (self.coupling * self.reciprocal[:, None]))
 
     @property
     def is_positive(self) -> bool:
         """Whether H is positive definite, apart from the pairs left out."""
-        try:
-            return bool((self.diagonal >= 0).all() and np.isfinite(np.linalg.cholesky(self.schur)).all())
-        except np.linalg.LinAlgError:
-            return False
+        return bool((self.diagonal >= 0).all() and np.isfinite(self.schur).all() and not lapack.dpotrf(self.schur)[1])
 
     def times(self, rows: Floats) -> Floats:
         own, pairs = self.split(rows)
@@ -170,12 +170,12 @@ class InverseArrow:
 
 def inverse_root(matrix: Floats) -> tuple[Floats, Floats]:
     """R and signs s such that R diag(s) Rᵀ is a generalized inverse of the symmetric ``matrix``."""
-    if not np.isfinite(matrix).all():
+    if not (matrix.size and np.isfinite(matrix).all()):
         return np.full_like(matrix, np.nan), np.ones(len(matrix))
-    try:
-        return np.linalg.inv(np.linalg.cholesky(matrix)).T, np.ones(len(matrix))
-    except np.linalg.LinAlgError:
-        scale = np.sqrt(np.where(matrix.diagonal() != 0, abs(matrix.diagonal()), 1.0))
-        values, vectors = np.linalg.eigh(matrix / np.outer(scale, scale))
-        sizes = np.where(abs(values) > _SINGULAR, abs(values), np.inf)
-        return vectors / np.sqrt(sizes) / scale[:, None], np.sign(values)
+    root, failed = lapack.dpotrf(matrix)
+    if not failed:
+        return lapack.dtrtri(root)[0], np.ones(len(matrix))
+    scale = np.sqrt(np.where(matrix.diagonal() != 0, abs(matrix.diagonal()), 1.0))
+    values, vectors = np.linalg.eigh(matrix / np.outer(scale, scale))
+    sizes = np.where(abs(values) > _SINGULAR, abs(values), np.inf)
+    return vectors / np.sqrt(sizes) / scale[:, None], np.sign(values)

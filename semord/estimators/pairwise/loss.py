@@ -143,7 +143,7 @@ def _saturate(loss: PairwiseLoss) -> Saturated:
         held = (abs(rho) > _LIMIT - 1e-12) & (rho * point.gradient[pairs] <= 0)
         step = -InverseArrow(_positive_curvature(point, held)).times(point.gradient[None])[0]
         gain = -loss.n * step @ point.gradient
-        moved = None if gain < 1e-9 else _advance(loss, point, step, held)
+        moved = None if gain < 1e-8 else _advance(loss, point, step, held)
         if moved is None:
             # The test statistic is within ``gain`` of its limit.
             converged = bool(gain < 1e-3)
