@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
@@ -147,7 +148,9 @@ def monte_carlo(
     task = _Replicator(draw, statements, request, reported, level, statistics)
     done = run_tasks(task, replications, seed=seed, n_jobs=n_jobs, progress=progress, label="Monte Carlo")
     if not any(own.n_iterations or own.converged for own in done):
-        task.fit(draw(task_generator(seed, 0)))
+        # Samples that no estimator can use are a finding; any other error would come back with every sample.
+        with suppress(DataError):
+            task.fit(draw(task_generator(seed, 0)))
     verdict = replication_notes(done)
     emit(verdict)
     shown = tuple(sizes.values())
