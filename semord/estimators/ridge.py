@@ -12,6 +12,7 @@ import numpy as np
 from semord._arrays import Floats
 from semord.errors import DataError, ModelError, SemordError, listing
 from semord.estimators import anti_ridge
+from semord.estimators.batched import BatchStatistics, NormalLosses
 from semord.estimators.loss_estimate import LossEstimate
 from semord.estimators.normal_loss import NormalLoss
 from semord.estimators.protocol import Estimate, Problem, Traits
@@ -157,6 +158,11 @@ class Ridge:
             offsets=tuple(offsets),
         )
 
+    def batch_losses(self, statistics: Sequence[BatchStatistics]) -> list[NormalLosses]:
+        least = np.min([np.linalg.eigvalsh(np.nan_to_num(own.correlations))[:, 0] for own in statistics], axis=0)
+        ridges = _correlation_default(least) if self.ridge is None else np.full(len(least), float(self.ridge))
+        return [NormalLosses(own, own.nobs, ridges) for own in statistics]
+
     def _ridges(self, statistics: Sequence[Statistics]) -> tuple[float, str, Sequence[Floats | float]]:
         """a, in figures and in words, and what it adds to each group's diagonal."""
         layout, least = statistics[0].layout, min(own.smallest_eigenvalue for own in statistics)
@@ -165,10 +171,14 @@ class Ridge:
             _require_enough(a, statistics)
             return a, f"{a:g}", [a] * len(statistics)
         if not layout.variances:
-            a = max(_DEFAULT, _DEFAULT - least)
+            a = float(_correlation_default(least))
             return a, f"{a:.3g} (default)", [a] * len(statistics)
         a = layout.n_variables / min(own.nobs for own in statistics) + max(0.0, -least)
         return a, f"{a:.3g} × each variance (default)", [a * own.moments.cov.diagonal() for own in statistics]
+
+
+def _correlation_default(smallest_eigenvalue: Floats | float) -> Floats:
+    return _DEFAULT - np.minimum(smallest_eigenvalue, 0.0)
 
 
 def _require_enough(a: float, statistics: Sequence[Statistics]) -> None:

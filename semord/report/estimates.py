@@ -26,7 +26,7 @@ _SECTIONS = (
 )
 _BY_OPERATOR = {"=~": "Loadings", "~": "Regressions", "|": "Thresholds", "~*~": "Scales"}
 _NAMING = ("lhs", "op", "rhs", "group")
-_KNOWN_WHEN_FIXED = ("label", "est", "std_lv", "std_all")
+_KNOWN_WHEN_FIXED = ("label", "est", "std_lv", "std_all", "std_ci_lower", "std_ci_upper")
 
 
 def estimate_blocks(fit: Fit, estimates: pd.DataFrame) -> list[Block]:

@@ -1,0 +1,232 @@
+"""A bootstrap run: its draws, what became of them, and the tests that follow from them."""
+
+import math
+from dataclasses import dataclass, field, replace
+from functools import cached_property, partial
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from semord._arrays import Bools, Floats, chunks
+from semord._runtime import numerics
+from semord.analysis.fit import Fit
+from semord.analysis.nesting import aligned, is_nested, require_comparable
+from semord.errors import Note, SemordError, listing, require_choice
+from semord.inference.standardize import all_values
+from semord.model.compiled import CompiledModel, compile_model
+from semord.resampling import intervals
+from semord.resampling.jobs import require_count, resolve_seed, run_chunks
+from semord.resampling.refits import Outcome, Refits, Refitter, robust_errors
+from semord.resampling.schemes import METHODS, Jackknife, Scheme
+
+_TOLERABLE_LOSS = 0.05
+
+
+class DrawnTest(NamedTuple):
+    """A statistic, and its p-value among ``n_draws`` draws."""
+
+    statistic: float
+    df: float
+    pvalue: float
+    n_draws: int
+
+
+@dataclass(frozen=True, eq=False)
+class Run:
+    """The draws' own standard errors, and the jackknife, are computed on first use."""
+
+    fit: Fit
+    method: str
+    seed: int
+    keep_improper: bool
+    scheme: Scheme
+    refitter: Refitter
+    refits: Refits
+    jobs: dict[str, Any]
+    _known_values: dict[str | None, Floats] = field(default_factory=dict, init=False)
+    _known_pivots: dict[str | None, tuple[Floats, Floats]] = field(default_factory=dict, init=False)
+
+    @property
+    def count(self) -> int:
+        return len(self.refits.outcomes)
+
+    @cached_property
+    def used(self) -> Bools:
+        return self._counts(self.refits)
+
+    @property
+    def failures(self) -> dict[str, int]:
+        """The draws that were left out, by reason."""
+        reasons = [*list(Outcome)[2:], Outcome.IMPROPER]
+        return {own.name.lower(): int((self.refits.outcomes[~self.used] == own).sum()) for own in reasons}
+
+    @property
+    def irregular(self) -> dict[str, int]:
+        """The draws that were used in spite of something; one draw may count twice."""
+        marks = {"improper": self.refits.outcomes == Outcome.IMPROPER, "merged_categories": self.refits.merged}
+        return {name: int(own[self.used].sum()) for name, own in marks.items()}
+
+    @cached_property
+    def test(self) -> DrawnTest | None:
+        """The test of fit, if the model holds in the draws."""
+        if not self.refitter.with_chisq:
+            return None
+        return _drawn_test(self.fit.estimate.chisq, self.fit.estimate.df, self.refits.chisq[self.used])
+
+    @cached_property
+    def notes(self) -> tuple[Note, ...]:
+        notes, lost = [], self.count - int(self.used.sum())
+        if lost:
+            reasons = listing(f"{name.replace('_', ' ')}: {n}" for name, n in self.failures.items() if n)
+            grave = lost > _TOLERABLE_LOSS * self.count
+            text = f"{lost} of {self.count} draws were left out ({reasons})."
+            advice = (
+                " The others may understate the uncertainty. A simpler model, merged rare categories or "
+                'estimator="ridge" may lose fewer.'
+            )
+            notes.append(Note(text + advice * grave, warn=grave))
+        if improper := self.irregular["improper"]:
+            notes.append(
+                Note(f'{improper} draws with an improper solution were kept; improper="drop" leaves them out.')
+            )
+        if merged := self.irregular["merged_categories"]:
+            text = (
+                f"In {merged} draws nobody chose some category, so it was merged with a neighbour. The threshold "
+                "between them is infinite in such a draw if nobody was beyond it."
+            )
+            notes.append(Note(text))
+        if self.test is not None and self.test.n_draws < self.used.sum():
+            notes.append(
+                Note(f"The test of fit rests on the {self.test.n_draws} draws that have a comparable statistic.")
+            )
+        return tuple(notes)
+
+    @property
+    def has_draws(self) -> bool:
+        return bool(self.used.sum() >= 2)
+
+    def require_draws(self) -> None:
+        if not self.has_draws:
+            raise SemordError(f"Too few draws have estimates. {self.notes[0].text}")
+
+    def estimates(self, kind: str | None) -> Floats:
+        """The original fit's ``all_values``."""
+        return all_values(self.fit.model, self.fit.theta, kind)
+
+    def values(self, kind: str | None) -> Floats:
+        """``all_values`` in each draw that is used."""
+        if kind not in self._known_values:
+            self._known_values[kind] = self._values(self.refits.rows[self.used], kind)
+        return self._known_values[kind]
+
+    def varying(self, kind: str | None) -> Bools:
+        """Fixed covariates' moments are no estimates, and a value that a constraint holds differs only by rounding."""
+        estimates, rows = self.estimates(kind), self.fit.table.rows
+        varying = (abs(self.values(kind) - estimates) > 1e-12 * abs(estimates) + 1e-14).any(axis=0)
+        varying |= np.isnan(self.values(kind)).all(axis=0) | np.isnan(estimates)
+        varying[: len(rows)] &= [row.status != "sample" for row in rows]
+        return varying
+
+    def pivots(self, kind: str | None) -> tuple[Floats, Floats]:
+        """(θ* - θ̂) / se* in each draw that is used, and the original's robust standard errors."""
+        fit = self.fit
+        if kind not in self._known_pivots:
+            refitter = replace(self.refitter, with_chisq=False, studentize=True, kind=kind)
+            errors = _refit_all(refitter, self.scheme, self.count, fit, "Studentizing", self.jobs).errors[self.used]
+            own = robust_errors(fit.model, fit.theta[None], fit.estimate.robust_covariance[None], kind)[0]
+            self._known_pivots[kind] = (self.values(kind) - self.estimates(kind)) / errors, own
+        return self._known_pivots[kind]
+
+    def accelerations(self, kind: str | None) -> Floats:
+        if not self.fit.sample.has_cases:
+            raise SemordError('interval="bca" leaves out cases in turn, and sample_cov= has none. Use interval="bc".')
+        scheme, refits = self._jackknife
+        known = refits.outcomes <= Outcome.IMPROPER
+        return intervals.acceleration(np.where(known[:, None], self._values(refits.rows, kind), np.nan), scheme.groups)
+
+    def compare(self, larger: Fit) -> tuple[DrawnTest, tuple[Note, ...]]:
+        """Fit a ``larger`` model to the same draws, and place the difference in fit among theirs."""
+        if self.method == "nonparametric":
+            raise SemordError(
+                "A comparison needs draws in which the restricted model holds. Bootstrap it with "
+                'method="parametric" or "bollen_stine".'
+            )
+        require_comparable(self.fit, larger)
+        larger.require_inference("A comparison with the larger model")
+        self.require_draws()
+        with numerics(larger.model.layout.size):
+            larger = aligned(larger, self.fit)
+            if (df := self.fit.estimate.df - larger.estimate.df) <= 0:
+                raise SemordError(
+                    "Bootstrap the model with more degrees of freedom, and pass the one with fewer: "
+                    "restricted.bootstrap(...).compare(larger)."
+                )
+            if not is_nested(self.fit, larger):
+                raise SemordError("The bootstrapped model is not nested in the other, so there is no difference test.")
+            observed = self.fit.estimate.chisq - larger.estimate.chisq
+        if not self.refitter.with_chisq or math.isnan(observed):
+            raise SemordError("This estimator has no test statistic to compare the models by.")
+        refitter = replace(Refitter.of(larger), with_chisq=True)
+        others = _refit_all(refitter, self.scheme, self.count, larger, "Larger model", self.jobs)
+        test = _drawn_test(observed, df, (self.refits.chisq - others.chisq)[self.used & self._counts(others)])
+        lost = self.count - test.n_draws
+        notes = [
+            Note(f"In {lost} of {self.count} draws a model gave no statistic.", lost > _TOLERABLE_LOSS * self.count)
+        ]
+        return test, tuple(notes if lost else ())
+
+    def _counts(self, refits: Refits) -> Bools:
+        return refits.outcomes <= (Outcome.IMPROPER if self.keep_improper else Outcome.PROPER)
+
+    @cached_property
+    def _open_model(self) -> CompiledModel:
+        """The model with fixed covariates' moments as parameters, since each draw has its own."""
+        table = self.fit.table
+        rows = [row._replace(status="free") if row.status == "sample" else row for row in table.rows]
+        return self.fit.model if rows == list(table.rows) else compile_model(table.with_rows(rows))
+
+    def _values(self, rows: Floats, kind: str | None) -> Floats:
+        model = self._open_model
+        # The thresholds of merged categories must not spread their infinities through matrix products.
+        theta = np.where(np.isfinite(rows), rows, 0.0)[:, model.table.first_rows]
+        values = np.empty((len(rows), rows.shape[1] + len(model.definitions)))
+        for part in chunks(len(rows), 8 * len(model.groups[0].template)):
+            values[part] = all_values(model, theta[part], kind)
+        unknown = ~np.isfinite(rows) & (model.table.free >= 0)
+        values[:, : rows.shape[1]][unknown] = rows[unknown]
+        return values
+
+    @cached_property
+    def _jackknife(self) -> tuple[Jackknife, Refits]:
+        scheme, refitter = Jackknife.of(self.fit.sample, self.seed), replace(self.refitter, with_chisq=False)
+        return scheme, _refit_all(refitter, scheme, len(scheme.blocks), self.fit, "Jackknife", self.jobs)
+
+
+def bootstrap(fit: Fit, n: int, method: str, seed: Any, improper: str, **jobs: Any) -> Run:
+    """Make and fit ``n`` draws; ``jobs`` are ``n_jobs`` and ``progress``."""
+    count, seed = require_count("n", n, least=2), resolve_seed(seed)
+    spelt = method.replace(".", "_").replace("-", "_") if isinstance(method, str) else method
+    method = require_choice("method", spelt, METHODS)
+    keep_improper = require_choice("improper", improper, ("keep", "drop")) == "keep"
+    if not fit.estimator.traits.frequentist:
+        raise SemordError(
+            f'estimator="{fit.estimator.name}" is not bootstrapped: its intervals in result.parameters() do not rest '
+            "on large samples."
+        )
+    fit.require_inference("A bootstrap")
+    with numerics(fit.model.layout.size):
+        scheme = METHODS[method](fit, seed)
+        with_chisq = method != "nonparametric" and not math.isnan(fit.estimate.chisq)
+    refitter = replace(Refitter.of(fit), with_chisq=with_chisq)
+    refits = _refit_all(refitter, scheme, count, fit, "Bootstrap", jobs)
+    return Run(fit, method, seed, keep_improper, scheme, refitter, refits, jobs)
+
+
+def _refit_all(refitter: Refitter, scheme: Scheme, count: int, fit: Fit, label: str, jobs: dict[str, Any]) -> Refits:
+    size = refitter.chunk_size(fit.sample.nobs)
+    return Refits.joined(run_chunks(partial(refitter.refit, scheme), count, chunk_size=size, label=label, **jobs))
+
+
+def _drawn_test(observed: float, df: float, statistics: Floats) -> DrawnTest:
+    pvalue = intervals.tail_share(statistics, observed) if df > 0 else math.nan
+    return DrawnTest(observed, df, pvalue, int((~np.isnan(statistics)).sum()))

@@ -1,0 +1,110 @@
+"""The table of a bootstrap: each parameter's bias, standard error, interval and p-value."""
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from semord._arrays import Bools, Floats
+from semord._runtime import numerics
+from semord.analysis.parameters import parameter_frame, require_level
+from semord.errors import Note, listing
+from semord.model.table import ParameterTable
+from semord.resampling import intervals
+from semord.resampling.bootstrap import Run
+from semord.resampling.intervals import Interval
+
+INTERVALS = ("percentile", "bc", "bca", "normal", "t")
+
+
+class _Parameter(NamedTuple):
+    """``number`` is its place among the rows and definitions; ``draws`` has no NaN."""
+
+    number: int
+    estimate: float
+    bias: float
+    error: float
+    draws: Floats
+
+
+def interval_table(
+    run: Run, interval: str, level: float, kind: str | None, with_standardized: bool = False
+) -> tuple[pd.DataFrame, tuple[Note, ...]]:
+    """The table of values that are standardized as ``kind`` says, and what to know about it."""
+    require_level(level)
+    run.require_draws()
+    with numerics(run.fit.model.layout.size):
+        columns, notes = _columns(run, interval, level, kind)
+        if with_standardized:
+            own, more = _columns(run, interval, level, "all")
+            columns |= {"std_all": own["est"], "std_ci_lower": own["ci_lower"], "std_ci_upper": own["ci_upper"]}
+            notes += tuple(note for note in more if note not in notes)
+    return parameter_frame(run.fit.table, columns), notes
+
+
+def _columns(run: Run, interval: str, level: float, kind: str | None) -> tuple[dict[str, Floats], tuple[Note, ...]]:
+    estimates, draws, varying = run.estimates(kind), run.values(kind), run.varying(kind)
+    rule = _rule(run, interval, level, kind)
+    found = [(0.0, 0.0, own, own, math.nan, False) for own in estimates.tolist()]
+    for k in np.flatnonzero(varying).tolist():
+        own = _parameter(k, estimates[k], draws[:, k])
+        found[k] = (math.nan, math.nan, *intervals.UNKNOWN) if own is None else (own.bias, own.error, *rule(own))
+    bias, se, lower, upper, pvalue, rough = np.array(found).T
+    gaps = ~np.isfinite(run.pivots(kind)[0] if interval == "t" else draws).all(axis=0) & varying
+    columns = {"est": estimates, "bias": bias, "se": se, "pvalue": pvalue, "ci_lower": lower, "ci_upper": upper}
+    return columns, _doubts(run.fit.table, rough > 0, gaps, np.isnan(lower) & ~np.isnan(estimates))
+
+
+def _parameter(number: int, estimate: float, draws: Floats) -> _Parameter | None:
+    finite = draws[np.isfinite(draws)]
+    if len(finite) < 2 or not math.isfinite(estimate):
+        return None
+    bias, error = float(finite.mean() - estimate), float(finite.std(ddof=1))
+    # A draw on a bound differs from it by rounding, which must not decide on which side of 0 or the estimate it lies.
+    noise = 1e-8 * float(np.quantile(abs(finite - estimate), 0.9)) + 1e-14 * error
+    estimate, draws = 0.0 if abs(estimate) < noise else estimate, draws[~np.isnan(draws)]
+    draws = np.where(abs(draws) < noise, 0.0, np.where(abs(draws - estimate) < noise, estimate, draws))
+    return _Parameter(number, estimate, bias, error, draws)
+
+
+def _rule(run: Run, interval: str, level: float, kind: str | None) -> Callable[[_Parameter], Interval]:
+    if interval == "normal":
+        return lambda own: intervals.normal(own.estimate - own.bias, own.error, level)
+    if interval == "percentile":
+        return lambda own: intervals.percentile(own.draws, level)
+    if interval == "t":
+        pivots, errors = run.pivots(kind)
+        return lambda own: intervals.studentized(pivots[:, own.number], own.estimate, errors[own.number], level)
+    accelerations = run.accelerations(kind) if interval == "bca" else np.zeros(len(run.estimates(kind)))
+    return lambda own: intervals.percentile(
+        own.draws, level, intervals.bias_correction(own.draws, own.estimate), accelerations[own.number]
+    )
+
+
+def _doubts(table: ParameterTable, rough: Bools, gaps: Bools, unknown: Bools) -> tuple[Note, ...]:
+    def named(marked: Bools) -> str:
+        n_rows, numbers = len(table.rows), np.flatnonzero(marked).tolist()
+        return listing((table.describe(k) if k < n_rows else table.definitions[k - n_rows].name for k in numbers), 5)
+
+    notes = []
+    if rough.any():
+        text = (
+            f"There are too few draws for this interval of {named(rough)}: it ends at the outermost draw, and is too "
+            "short. Ask for more draws."
+        )
+        notes.append(Note(text, warn=True))
+    if (gaps := gaps & ~unknown).any():
+        text = (
+            f"In some draws, {named(gaps)} or a standard error that the interval needs is undefined or infinite. Such "
+            "a value is left out, except that quantiles count infinite ones."
+        )
+        notes.append(Note(text))
+    if unknown.any():
+        text = (
+            f"This interval cannot be computed for {named(unknown)}: the estimate lies on a bound or beyond every "
+            "draw, or too few draws have a value. Try another interval, or more draws."
+        )
+        notes.append(Note(text, warn=True))
+    return tuple(notes)
