@@ -53,10 +53,10 @@ class Replication:
 
 
 def reason_of(error: SemordError) -> str:
-    """The first sentence of a message, without the figures that change from sample to sample."""
-    sentence = re.split(r"(?<=\S)\.\s|\n", str(error), maxsplit=1)[0].rstrip(".")
-    stem = sentence.split(": ")[0]
-    return re.sub(r"(?<![\w=.])-?\d+\.\d+", "...", stem if len(stem) > 20 else sentence)
+    """The first clause of a message, without the figures that change from sample to sample."""
+    message = re.sub(r"^Line \d+, column \d+: ", "", str(error))
+    clause = re.split(r"[.:]\s|\n", message, maxsplit=1)[0].rstrip(".")
+    return re.sub(r"(?<![\w=.])-?\d+\.\d+", "...", clause)
 
 
 @dataclass(frozen=True, eq=False)
