@@ -3,6 +3,7 @@
 import html
 from collections.abc import Sequence
 
+from semord.report.as_text import Widths, column_widths
 from semord.report.blocks import Alert, Block, Facts, Grid, Heading, Notes
 
 # The doubled class outranks Jupyter's rules for tables.
@@ -28,7 +29,8 @@ _STYLE = """
 
 
 def render(title: str, blocks: Sequence[Block]) -> str:
-    parts = [f"<style>{_STYLE}</style>", _division("title", title), *map(_block, blocks)]
+    widths = column_widths(blocks)
+    parts = [f"<style>{_STYLE}</style>", _division("title", title), *(_block(block, widths) for block in blocks)]
     # The last two classes keep MathJax 2 and 3 from reading a name such as $a$ as a formula.
     return '<div class="semord tex2jax_ignore mathjax_ignore">\n' + "\n".join(filter(None, parts)) + "\n</div>"
 
@@ -38,7 +40,7 @@ def escape(text: str) -> str:
     return html.escape(text).replace("$", "<span>$</span>")
 
 
-def _block(block: Block) -> str:
+def _block(block: Block, widths: Widths) -> str:
     match block:
         case Alert():
             return f'<div class="alert" role="alert"><b>Warning:</b> {escape(block.text)}</div>'
@@ -50,7 +52,8 @@ def _block(block: Block) -> str:
         case Grid():
             rows = "\n".join(_row("td", row, block.align) for row in block.rows)
             head = _row("th", block.header, block.align)
-            body = f'<table class="grid"><thead>{head}</thead><tbody>\n{rows}</tbody></table>'
+            columns = "".join(f'<col style="width: calc({own}ch + 1.4em)">' for own in widths[block.header])
+            body = f'<table class="grid">{columns}<thead>{head}</thead><tbody>\n{rows}</tbody></table>'
         case Notes():
             body = "".join(_division("note", text) for text in block.texts)
     return _division("name", block.title) + body

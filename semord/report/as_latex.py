@@ -24,6 +24,7 @@ _TRANSLATION = str.maketrans(_SYMBOLS)
 _MINUS = re.compile(r"(?<![\w.-])-(?=\d)")
 # A tabular fits in a float or a column, but cannot break across pages.
 _MOST_ROWS_UNBROKEN = 35
+_MOST_COLUMNS_AT_FULL_SIZE = 8
 
 
 def render(title: str, blocks: Sequence[Block]) -> str:
@@ -48,6 +49,8 @@ def _block(block: Block) -> str:
             body = "\n".join([r"\noindent\begin{tabular}{@{}lp{0.55\linewidth}@{}}", *rows, r"\end{tabular}"])
         case Grid():
             body = _grid(block)
+            if len(block.header) > _MOST_COLUMNS_AT_FULL_SIZE:
+                body = "\n".join([r"{\small\setlength{\tabcolsep}{4pt}", body, r"\par}"])
         case Notes():
             body = "\n\n".join(rf"\smallskip\noindent{{\small {escape(text)}\par}}" for text in block.texts)
     return f"{_bold(block.title)}\n{body}" if block.title else body

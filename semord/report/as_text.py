@@ -8,13 +8,23 @@ from semord.report.blocks import Alert, Block, Facts, Grid, Heading, Notes
 
 _WIDTH = 100
 _GRID_WIDTH = 140
+Widths = dict[tuple[str, ...], list[int]]
 
 
 def render(title: str, blocks: Sequence[Block]) -> str:
-    grids = [block for block in blocks if isinstance(block, Grid)]
+    widths = column_widths(blocks)
     parts = [_underlined(title, "=")] if title else []
-    parts += [_block(block, grids) for block in blocks]
+    parts += [_block(block, widths) for block in blocks]
     return "\n\n".join("\n".join(line.rstrip() for line in part) for part in parts)
+
+
+def column_widths(blocks: Sequence[Block]) -> Widths:
+    """The widths for each header: grids with the same header share them, so that their columns line up."""
+    rows: dict[tuple[str, ...], list[tuple[str, ...]]] = {}
+    for block in blocks:
+        if isinstance(block, Grid):
+            rows.setdefault(block.header, [block.header]).extend(block.rows)
+    return {header: [max(map(width, column)) for column in zip(*own, strict=True)] for header, own in rows.items()}
 
 
 def one_line(text: str) -> str:
@@ -37,7 +47,7 @@ def padded(text: str, columns: int, align: str) -> str:
     return text + gap if align == "l" else gap + text
 
 
-def _block(block: Block, grids: Sequence[Grid]) -> list[str]:
+def _block(block: Block, widths: Widths) -> list[str]:
     match block:
         case Alert():
             return _wrapped(block.text, "WARNING: ")
@@ -49,16 +59,13 @@ def _block(block: Block, grids: Sequence[Grid]) -> list[str]:
                 line for name, value in block.items for line in _wrapped(value, padded(one_line(name), widest + 2, "l"))
             ]
         case Grid():
-            lines = _grid(block, [own for own in grids if own.header == block.header])
+            lines = _grid(block, widths[block.header])
         case Notes():
             lines = [line for text in block.texts for line in _wrapped(text, "- " if len(block.texts) > 1 else "")]
     return [one_line(block.title), *(f"  {line}" for line in lines)] if block.title else lines
 
 
-def _grid(grid: Grid, alike: Sequence[Grid]) -> list[str]:
-    """Grids with the same header share their widths, so that their columns line up."""
-    every_row = [grid.header, *(row for own in alike for row in own.rows)]
-    widths = [max(map(width, column)) for column in zip(*every_row, strict=True)]
+def _grid(grid: Grid, widths: Sequence[int]) -> list[str]:
     rows = [list(map(padded, map(one_line, row), widths, grid.align)) for row in (grid.header, *grid.rows)]
     n_names = len(grid.align) - len(grid.align.lstrip("l"))
     lines = []

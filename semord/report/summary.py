@@ -14,9 +14,10 @@ _MISSING = {"listwise": "listwise deletion", "pairwise": "pairwise deletion", "f
 
 def summary(fit: Fit, estimates: pd.DataFrame) -> Document:
     """``estimates`` is the table of ``Result.parameters``; R² is shown if it has standardized columns."""
+    intervals = [("Parameter intervals", "95%")] if estimates["ci_lower"].notna().any() else []
     blocks = (
         *(Alert(note.text) for note in fit.notes if note.warn),
-        Facts((*_method_facts(fit), *_data_facts(fit))),
+        Facts((*_method_facts(fit), *intervals, *_data_facts(fit))),
         *fit_blocks(fit),
         *estimate_blocks(fit, estimates),
         Notes(tuple(note.text for note in fit.notes if not note.warn), "Notes"),

@@ -33,12 +33,11 @@ class Table(pd.DataFrame):
 
     def _document(self, most_rows: int | None = None) -> Document:
         shown, notes = self.iloc[:most_rows], self.notes
-        if len(shown) < len(self):
+        if self.empty:
+            notes = "The table is empty.", *notes
+        elif len(shown) < len(self):
             notes = f"The first {len(shown)} of {len(self)} rows are shown; print(table.to_string()) shows all.", *notes
-        return Document(self.caption, (*map(Alert, self.alerts), grid(shown), Notes(notes or self._emptiness())))
-
-    def _emptiness(self) -> tuple[str, ...]:
-        return ("The table is empty.",) if self.empty else ()
+        return Document(self.caption, (*map(Alert, self.alerts), grid(shown), Notes(notes)))
 
     def __repr__(self) -> str:
         return repr(self._document(pd.get_option("display.max_rows")))

@@ -37,7 +37,7 @@ def plot_residuals(fit: Fit, kind: str, group: Hashable, ax: Any) -> "Axes":
     axes.figure.colorbar(image, ax=axes, shrink=0.6, label=f"{kind.capitalize()} residual")
     box = axes.get_position()
     cell = 72 * min(box.width * axes.figure.bbox.width, box.height * axes.figure.bbox.height) / axes.figure.dpi / size
-    style = {"fontsize": min(9.0, 0.9 * cell)} | PLAIN
+    style: dict[str, Any] = {"fontsize": min(9.0, 0.9 * cell)} | PLAIN
     axes.set_xticks(range(size - 1), names[:-1], rotation=90, **style)
     axes.set_yticks(range(size - 1), names[1:], **style)
     axes.tick_params(length=0)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from semord._arrays import Floats
+from semord._arrays import Bools, Floats
 from semord.report.plots.paths.graph import Graph
 from semord.report.plots.paths.shapes import Shape, crossings
 
@@ -198,7 +198,7 @@ def _costs(graph: Graph, shapes: Mapping[str, Shape], name: str, candidates: Flo
     return np.array(costs)
 
 
-def _passes(lines: Floats, centres: Floats, halves: Floats) -> Floats:
+def _passes(lines: Floats, centres: Floats, halves: Floats) -> Bools:
     """Marks (lines, shapes) where a line passes through or close by a shape that is not at its end."""
     start, along = lines[:, None, 0] - centres, (lines[:, 1] - lines[:, 0])[:, None]
     start, along = start / (halves + 0.4), along / (halves + 0.4)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from semord._arrays import Floats
+from semord._arrays import Bools, Floats
 from semord.report.plots.paths.arrange import Arrangement
 from semord.report.plots.paths.graph import Graph
 from semord.report.plots.paths.shapes import Shape, bezier, line, normal, unit
@@ -118,7 +118,7 @@ def _prices(
     return prices
 
 
-def _overlaps(first: Floats, second: Floats) -> Floats:
+def _overlaps(first: Floats, second: Floats) -> Bools:
     """Marks (n, m) the overlapping pairs of boxes, each given by two corners."""
     gaps = np.maximum(first[:, None, 0] - second[:, 1], second[:, 0] - first[:, None, 1])
-    return (gaps < _CLEARANCE).all(axis=2)
+    return (gaps[..., 0] < _CLEARANCE) & (gaps[..., 1] < _CLEARANCE)

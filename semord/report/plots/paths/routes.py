@@ -39,7 +39,7 @@ def routes(graph: Graph, arrangement: Arrangement, reserved: Mapping[str, float]
 
 
 def _lanes(graph: Graph, arrangement: Arrangement) -> dict[int, int]:
-    """For each edge within a column of items, the innermost lane that no edge alongside it has; short ones choose first."""
+    """Each edge within a column of items gets the innermost lane that is free alongside it; short ones choose first."""
     sides, shapes = arrangement.sides, arrangement.shapes
     spans = {
         k: (sides[edge.source], *sorted(shapes[name].centre[1] for name in edge[:2]))
