@@ -6,6 +6,7 @@ from typing import Any
 
 from semord.errors import SemordError, listing, require_choice, suggestion
 from semord.estimators import least_squares, likelihood
+from semord.estimators.instruments import MIIV
 from semord.estimators.marginal import MML
 from semord.estimators.pairwise import PML
 from semord.estimators.protocol import Estimator
@@ -28,6 +29,7 @@ _BUILT_IN: tuple[Any, ...] = (
     least_squares.WLSM,
     least_squares.WLS,
     MML,
+    MIIV,
 )
 ESTIMATORS: dict[str, Factory] = {factory.name: factory for factory in _BUILT_IN}
 

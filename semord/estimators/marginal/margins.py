@@ -13,7 +13,9 @@ import numpy as np
 from semord._arrays import Floats, Ints, chunks
 from semord.estimators.marginal.response import ResponseModel
 
-_RADIUS = 6.0
+_RADIUS = 5.75
+# The spacing for a flat item. Halving it changes M₂ in its seventh digit.
+_STEP = 1.2
 _MOST_POINTS = 60_000
 
 
@@ -152,7 +154,7 @@ def normal_grid(response: ResponseModel, phi: Floats) -> tuple[Floats, Floats]:
     """
     d = response.n_dimensions
     slopes = abs(phi[:, response.loadings]).max(axis=0) / np.sqrt(response.link.variance)
-    steps = 0.9 / np.sqrt(1 + 3 * slopes**2)
+    steps = _STEP / np.sqrt(1 + 3 * slopes**2)
     # A ball fills less than a third of a cube in four dimensions.
     steps *= max(1.0, (np.prod(2 * _RADIUS / steps) / (3 * _MOST_POINTS)) ** (1 / max(d, 1)))
     grid = np.empty((1, 0))

@@ -1,0 +1,116 @@
+"""Inference for both steps together: every estimate is a smooth function of the sample moments."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from semord._arrays import Bools, Floats, Ints
+from semord.estimators.instruments.checks import equation_frame
+from semord.estimators.instruments.moments import Covariances
+from semord.estimators.instruments.stages import Coefficients
+from semord.estimators.losses import Loss, Objective
+from semord.estimators.protocol import Estimate
+from semord.inference import indices
+from semord.inference.chisquare import Test, shifted
+from semord.inference.information import Inverse, invert
+from semord.inference.sandwich import Piece, residual_traces
+from semord.model.compiled import CompiledModel
+
+
+@dataclass(frozen=True, eq=False)
+class Steps:
+    """Both steps' results, for a ``model`` whose covariates have free moments.
+
+    Attributes
+    ----------
+    first
+        Marks the entries of θ that the first step estimated.
+    losses
+        What the second step minimized.
+    binding
+        The Jacobian of the constraints that bind.
+    """
+
+    model: CompiledModel
+    theta: Floats
+    first: Bools
+    coefficients: Coefficients
+    samples: tuple[Covariances, ...]
+    losses: tuple[Loss, ...]
+    binding: Floats
+
+    @cached_property
+    def objective(self) -> Objective:
+        return Objective(self.model, self.losses, [loss.n for loss in self.losses], self.theta)
+
+    @cached_property
+    def second_inverse(self) -> Inverse:
+        """That of the information, with the coefficients held fixed."""
+        rest = ~self.first
+        return invert(self.objective.information()[np.ix_(rest, rest)], self.binding[:, rest])
+
+    def unidentified(self) -> Bools:
+        open_ = self.first & np.isin(np.arange(len(self.theta)), self.coefficients.inverse.unidentified)
+        open_[np.flatnonzero(~self.first)[self.second_inverse.unidentified]] = True
+        return open_
+
+    def covariance(self) -> Floats:
+        """KΓKᵀ/N, where the second step's rows of K = ∂θ/∂s carry the first step's error (Bollen & Maydeu-Olivares)."""
+        objective, rest, total = self.objective, ~self.first, np.zeros((len(self.theta), len(self.theta)))
+        for group, sample in enumerate(self.samples):
+            influence = self.coefficients.influence(group, sample)
+            direct = sample.nobs * objective.points[group].weight.times(objective.jacobians[group].dense().T[rest])
+            influence[rest] = self.second_inverse.matrix @ (direct - objective.information()[rest] @ influence)
+            total += sample.spread(influence) / sample.nobs
+        return total
+
+    def tests(self, df: int) -> tuple[Test, ...]:
+        """N eᵀ(W - WΔ(ΔᵀWΔ)⁻¹ΔᵀW)e, which holds for any consistent estimates (Browne 1984)."""
+        objective, robust = self.objective, self.samples[0].robust
+        inverse, gradient = invert(objective.information(), self.binding).matrix, objective.gradient()
+        statistic, pieces = -gradient @ inverse @ gradient, []
+        for sample, point, jacobian in zip(self.samples, objective.points, objective.jacobians, strict=True):
+            residuals = sample.statistics.vector - jacobian.state.vector
+            statistic += sample.nobs * point.weight.times(residuals[None])[0] @ residuals
+            if (gamma := sample.statistics.gamma) is not None:
+                pieces.append(Piece(sample.nobs, jacobian, point.weight, gamma))
+        raw = Test("browne_residual", max(float(statistic), 0.0), df, calibrated=not robust)
+        return (raw, shifted("scaled_shifted", raw, residual_traces(pieces, inverse))) if robust else (raw,)
+
+    def __getstate__(self) -> dict[str, Any]:
+        """The intermediate matrices are large, and can be made again."""
+        return {name: value for name, value in self.__dict__.items() if name != "objective"}
+
+
+@dataclass(frozen=True, eq=False)
+class InstrumentalEstimate(Estimate):
+    """``places`` says where each entry of θ stands in that of ``steps``."""
+
+    steps: Steps = field(kw_only=True)
+    places: Ints = field(kw_only=True)
+
+    @cached_property
+    def covariance(self) -> Floats:
+        return self.steps.covariance()[np.ix_(self.places, self.places)]
+
+    @cached_property
+    def unidentified(self) -> Ints:
+        return np.flatnonzero(self.steps.unidentified()[self.places])
+
+    @cached_property
+    def tests(self) -> tuple[Test, ...]:
+        return self.steps.tests(self.df)
+
+    @cached_property
+    def measures(self) -> dict[str, float]:
+        """There is no CFI or RMSEA: for a wrong model, the test's size estimates no population discrepancy."""
+        measures: dict[str, float] = {}
+        for suffix, test in zip(("", "_scaled"), self.tests, strict=False):
+            measures |= {f"chisq{suffix}": test.statistic, f"df{suffix}": test.df, f"pvalue{suffix}": test.pvalue}
+        return measures | indices.residual_indices(self.statistics, [own.vector for own in self.model.at(self.theta)])
+
+    def equations(self) -> pd.DataFrame:
+        return equation_frame(self.model.table, self.steps.coefficients.equations, self.steps.samples)
