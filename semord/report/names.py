@@ -24,6 +24,7 @@ _TESTS = {
 }
 _DIFFERENCES = {
     "chisq_difference": "χ² difference test",
+    "likelihood_ratio": "likelihood-ratio test",
     "satorra_2000": "scaled and shifted difference test (Satorra 2000)",
     "satorra_bentler_2001": "scaled difference test (Satorra & Bentler 2001)",
 }
