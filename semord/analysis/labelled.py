@@ -40,12 +40,6 @@ class MomentTables:
     def __getitem__(self, name: str) -> Any:
         return {key: getattr(self, key) for key in self.keys()}[name]
 
-    def __repr__(self) -> str:
-        return "\n\n".join(f"{name}\n{self[name].round(3).to_string()}" for name in self.keys())
-
-    def _repr_html_(self) -> str:
-        return "".join(f"<h4>{name}</h4>{pd.DataFrame(self[name]).round(3).to_html()}" for name in self.keys())
-
 
 def moment_tables(table: ParameterTable, vectors: Sequence[Floats], diagonal: float = 1.0) -> MomentTables:
     """Label one vector of moments for each group. Variables come in the model's order."""
