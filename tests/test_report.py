@@ -132,5 +132,5 @@ def test_a_comparison_names_its_test(estimator, name):
     table = semord.compare(*(semord.fit(model, data, estimator=estimator, orthogonal=own) for own in (True, False)))
     assert isinstance(table, pd.DataFrame)
     assert name in table.notes[0]
-    assert ("raw statistic" in table.notes[0]) == (estimator == "mlm")
+    assert ("not the difference" in table.notes[0]) == (estimator == "mlm")
     assert f"{table['chisq_diff'].iloc[1]:.3f}" in table.to_markdown()

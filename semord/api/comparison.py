@@ -39,6 +39,7 @@ def compare(*results: Result, **named: Result) -> Table:
 
 def _method_note(steps: Steps) -> str:
     text = f"Each model is tested against the one above it: {'; '.join(map(difference_test_name, steps.methods))}."
-    if steps.methods == ("chisq_difference",):
+    gaps = (steps.frame["chisq"].diff() - steps.frame["chisq_diff"]).abs()
+    if not (gaps > 5e-4).any():
         return text
-    return f"{text} chisq is the raw statistic, so chisq_diff is not the difference of two chisq."
+    return f"{text} Its statistic, chisq_diff, is not the difference of two values of chisq."
