@@ -254,6 +254,7 @@ class Result(Displayed):
         n_jobs: int = 1,
         progress: bool | None = None,
         improper: str = "keep",
+        studentize: bool = False,
     ) -> Bootstrap:
         """Fit the model again to ``n`` new samples, for standard errors, intervals and a test of fit.
 
@@ -267,8 +268,10 @@ class Result(Displayed):
             progress bar shows in terminals and notebooks.
         improper
             Whether to "keep" or "drop" draws with a negative variance or a correlation beyond 1.
+        studentize
+            Compute each draw's robust standard errors at once, which spares ``interval="t"`` a second pass.
         """
-        run = bootstrap(self._fit, n, method, seed, improper, n_jobs=n_jobs, progress=progress)
+        run = bootstrap(self._fit, n, method, seed, improper, studentize, n_jobs=n_jobs, progress=progress)
         emit(run.notes)
         return Bootstrap(run)
 

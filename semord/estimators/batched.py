@@ -9,7 +9,6 @@ import numpy as np
 
 from semord._arrays import Bools, Floats, Ints, chunks
 from semord.estimators.normal_loss import cholesky_inverse
-from semord.inference.information import invert
 from semord.inference.weights import DiagonalWeight, NormalWeight, Weight
 from semord.layout import Layout
 from semord.model.compiled import CompiledModel
@@ -18,6 +17,9 @@ from semord.moments.contingency import TableEstimates, estimate_from_tables
 from semord.moments.ordinal import TableInfluence, table_vectors
 from semord.moments.tables import Tables
 from semord.optimize.batch import at_minimum, minimize_batch
+
+# Well short of what ``information.invert`` calls singular, so that ``estimate`` decides every doubtful case.
+_ILL_CONDITIONED = 1e8
 
 
 @dataclass(frozen=True, eq=False)
@@ -160,12 +162,12 @@ class _Objectives:
 
     @cached_property
     def inverses(self) -> Floats:
-        result = sum(weight * own.weight.gram(jacobian) for weight, own, jacobian in self.groups)
-        assert isinstance(result, np.ndarray)
-        for matrix in result:
-            inverse = invert(matrix)
-            matrix[...] = np.nan if len(inverse.unidentified) else inverse.matrix
-        return result
+        information = np.sum([weight * own.weight.gram(jacobian) for weight, own, jacobian in self.groups], axis=0)
+        scales = np.sqrt(np.linalg.diagonal(information))
+        units = scales[:, :, None] * scales[:, None, :]
+        inverses = _inverses(information / units)[1]
+        inverses[~(np.linalg.trace(inverses) < _ILL_CONDITIONED)] = np.nan
+        return inverses / units
 
 
 @dataclass(frozen=True, eq=False)

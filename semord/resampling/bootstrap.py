@@ -1,6 +1,7 @@
 """A bootstrap run: its draws, what became of them, and the tests that follow from them."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 from typing import Any, NamedTuple
@@ -131,8 +132,11 @@ class Run:
         """(θ* - θ̂) / se* in each draw that is used, and the original's robust standard errors."""
         fit = self.fit
         if kind not in self._known_pivots:
-            refitter = replace(self.refitter, with_chisq=False, studentize=True, kind=kind)
-            errors = _refit_all(refitter, self.scheme, self.count, fit, "Studentizing", self.jobs).errors[self.used]
+            if self.refitter.studentize and kind is None:
+                errors = self.refits.errors[self.used]
+            else:
+                refitter = replace(self.refitter, with_chisq=False, studentize=True, kind=kind)
+                errors = self._again(refitter, "Studentizing").errors
             own = robust_errors(fit.model, fit.theta[None], fit.estimate.robust_covariance[None], kind)[0]
             self._known_pivots[kind] = (self.values(kind) - self.estimates(kind)) / errors, own
         return self._known_pivots[kind]
@@ -166,14 +170,17 @@ class Run:
             observed = self.fit.estimate.chisq - larger.estimate.chisq
         if not self.refitter.with_chisq or math.isnan(observed):
             raise SemordError("This estimator has no test statistic to compare the models by.")
-        refitter = replace(Refitter.of(larger), with_chisq=True)
-        others = _refit_all(refitter, self.scheme, self.count, larger, "Larger model", self.jobs)
-        test = _drawn_test(observed, df, (self.refits.chisq - others.chisq)[self.used & self._counts(others)])
+        others = self._again(replace(Refitter.of(larger), with_chisq=True), "Larger model")
+        test = _drawn_test(observed, df, (self.refits.chisq[self.used] - others.chisq)[self._counts(others)])
         lost = self.count - test.n_draws
         notes = [
             Note(f"In {lost} of {self.count} draws a model gave no statistic.", lost > _TOLERABLE_LOSS * self.count)
         ]
         return test, tuple(notes if lost else ())
+
+    def _again(self, refitter: Refitter, label: str) -> Refits:
+        """Go through the draws that are used once more."""
+        return _refit_all(refitter, self.scheme, np.flatnonzero(self.used).tolist(), label, self.jobs)
 
     def _counts(self, refits: Refits) -> Bools:
         return refits.outcomes <= (Outcome.IMPROPER if self.keep_improper else Outcome.PROPER)
@@ -198,16 +205,21 @@ class Run:
 
     @cached_property
     def _jackknife(self) -> tuple[Jackknife, Refits]:
-        scheme, refitter = Jackknife.of(self.fit.sample, self.seed), replace(self.refitter, with_chisq=False)
-        return scheme, _refit_all(refitter, scheme, len(scheme.blocks), self.fit, "Jackknife", self.jobs)
+        scheme, refitter = (
+            Jackknife.of(self.fit.sample, self.seed),
+            replace(self.refitter, with_chisq=False, studentize=False),
+        )
+        return scheme, _refit_all(refitter, scheme, range(len(scheme.blocks)), "Jackknife", self.jobs)
 
 
-def bootstrap(fit: Fit, n: int, method: str, seed: Any, improper: str, **jobs: Any) -> Run:
+def bootstrap(fit: Fit, n: int, method: str, seed: Any, improper: str, studentize: bool, **jobs: Any) -> Run:
     """Make and fit ``n`` draws; ``jobs`` are ``n_jobs`` and ``progress``."""
     count, seed = require_count("n", n, least=2), resolve_seed(seed)
     spelt = method.replace(".", "_").replace("-", "_") if isinstance(method, str) else method
     method = require_choice("method", spelt, METHODS)
     keep_improper = require_choice("improper", improper, ("keep", "drop")) == "keep"
+    if not isinstance(studentize, bool | np.bool_):
+        raise SemordError(f"studentize= takes True or False, not {studentize!r}.")
     if not fit.estimator.traits.frequentist:
         raise SemordError(
             f'estimator="{fit.estimator.name}" is not bootstrapped: its intervals in result.parameters() do not rest '
@@ -217,14 +229,18 @@ def bootstrap(fit: Fit, n: int, method: str, seed: Any, improper: str, **jobs: A
     with numerics(fit.model.layout.size):
         scheme = METHODS[method](fit, seed)
         with_chisq = method != "nonparametric" and not math.isnan(fit.estimate.chisq)
-    refitter = replace(Refitter.of(fit), with_chisq=with_chisq)
-    refits = _refit_all(refitter, scheme, count, fit, "Bootstrap", jobs)
+    refitter = replace(Refitter.of(fit), with_chisq=with_chisq, studentize=bool(studentize))
+    refits = _refit_all(refitter, scheme, range(count), "Bootstrap", jobs)
     return Run(fit, method, seed, keep_improper, scheme, refitter, refits, jobs)
 
 
-def _refit_all(refitter: Refitter, scheme: Scheme, count: int, fit: Fit, label: str, jobs: dict[str, Any]) -> Refits:
-    size = refitter.chunk_size(fit.sample.nobs)
-    return Refits.joined(run_chunks(partial(refitter.refit, scheme), count, chunk_size=size, label=label, **jobs))
+def _refit_all(refitter: Refitter, scheme: Scheme, numbers: Sequence[int], label: str, jobs: dict[str, Any]) -> Refits:
+    work, size = partial(_refit_some, refitter, scheme, numbers), refitter.chunk_size(scheme.original.nobs)
+    return Refits.joined(run_chunks(work, len(numbers), chunk_size=size, label=label, **jobs))
+
+
+def _refit_some(refitter: Refitter, scheme: Scheme, numbers: Sequence[int], places: range) -> Refits:
+    return refitter.refit(scheme, numbers[places.start : places.stop])
 
 
 def _drawn_test(observed: float, df: float, statistics: Floats) -> DrawnTest:

@@ -39,7 +39,12 @@ def percentile(draws: Floats, level: float, bias: float = 0.0, acceleration: flo
     shares = ndtr(bias + shifted / np.maximum(1 - acceleration * shifted, 1e-12))
     beyond = ndtri(_shares_at(ordered, 0.0)) - bias
     nominal = ndtr(beyond / np.maximum(1 + acceleration * beyond, 1e-12) - bias)
-    return _interval(*_quantiles(ordered, shares), nominal, shares, len(draws), level)
+    lower, upper = _quantiles(ordered, shares)
+    pvalue = min(1.0, 2 * float(min(1 - nominal[0], nominal[1])))
+    rough = bool(min(shares[0], 1 - shares[1]) * (len(draws) + 1) < 1 - 1e-9)
+    # With every draw on one side of 0, the p-value is only an upper bound, which must not contradict the interval.
+    contradicts = rough and pvalue >= 1 - level and not lower <= 0 <= upper
+    return Interval(lower, upper, math.nan if contradicts else pvalue, rough)
 
 
 def studentized(pivots: Floats, estimate: float, error: float, level: float) -> Interval:
@@ -73,15 +78,6 @@ def tail_share(statistics: Floats, observed: float) -> float:
     """The p-value of a Monte Carlo test, which counts the observed statistic as one more draw."""
     known = statistics[~np.isnan(statistics)]
     return float((1 + (known >= observed).sum()) / (1 + len(known))) if len(known) and observed >= 0 else math.nan
-
-
-def _interval(lower: float, upper: float, nominal: Floats, shares: Floats, count: int, level: float) -> Interval:
-    pvalue = min(1.0, 2 * float(min(1 - nominal[0], nominal[1])))
-    rough = min(shares[0], 1 - shares[1]) * (count + 1) < 1 - 1e-9
-    # With every draw on one side of 0, the p-value is only an upper bound, which must not contradict the interval.
-    if rough and pvalue > 1 - level and not lower <= 0 <= upper:
-        pvalue = math.nan
-    return Interval(lower, upper, pvalue, bool(rough))
 
 
 def _quantiles(ordered: Floats, shares: Floats) -> list[float]:

@@ -109,7 +109,7 @@ class Refitter:
         numbers = len(self.model.groups) * (layout.size * n_free + 5 * sum(layout.n_categories) ** 2)
         return int(np.clip(_BATCH_NUMBERS // (numbers + nobs * (layout.n_ordinal // 4 + 1)), 1, _MOST_IN_BATCH))
 
-    def refit(self, scheme: Scheme, numbers: range) -> Refits:
+    def refit(self, scheme: Scheme, numbers: Sequence[int]) -> Refits:
         """Fit the samples with these numbers: in batches of one shape where possible, and the rest one by one."""
         count, n_rows = len(numbers), len(self.rows)
         n_errors = (n_rows + len(self.model.definitions)) * self.studentize
@@ -140,17 +140,18 @@ class Refitter:
         if (key := chosen.tobytes()) not in self._forms:
             if len(self._forms) >= _MOST_MERGERS:
                 self._forms.clear()
-            form = self._whole
-            if chosen.sum() < len(chosen) * sum(self.model.layout.n_categories):
-                own = merger(self.model, chosen)
-                self._forms[key] = own and _Form(own.model, self.rows[own.kept][own.model.table.first_rows], form, own)
-            else:
-                self._forms[key] = form
+            self._forms[key] = self._new_form(chosen)
         return self._forms[key]
 
-    @cached_property
-    def _whole(self) -> "_Form":
-        return _Form(self.model, self.rows[self.model.table.first_rows])
+    def _new_form(self, chosen: Bools) -> "_Form | None":
+        table = self.model.table
+        if chosen.sum() == len(chosen) * sum(table.layout.n_categories):
+            return _Form(self.model, self.rows[table.first_rows])
+        if (own := merger(self.model, chosen)) is None:
+            return None
+        smaller = own.model.table
+        same_df = smaller.n_moments - smaller.n_free == table.n_moments - table.n_free
+        return _Form(own.model, self.rows[own.kept][smaller.first_rows], own, same_df)
 
     @cached_property
     def _loading_weights(self) -> dict[tuple[int, str], Floats]:
@@ -225,22 +226,19 @@ class Refitter:
 
 @dataclass(frozen=True, eq=False)
 class _Form:
-    """The model for samples that lack the same categories; or, without a ``merger``, none."""
+    """The model for samples that lack the same categories, if any.
+
+    ``same_df`` is false if constraints went with a threshold, which puts the statistic on another scale.
+    """
 
     model: CompiledModel
     start: Floats
-    whole: "_Form | None" = None
     merger: Merger | None = None
+    same_df: bool = True
 
     @cached_property
     def unsigned(self) -> list[tuple[list[tuple[int, str]], list[int]]]:
         return unsigned_factors(self.model.table)
-
-    @cached_property
-    def same_df(self) -> bool:
-        """False if constraints went with a threshold, so that the statistic is on another scale."""
-        models = self.model, (self.whole or self).model
-        return len({model.table.n_moments - model.n_free for model in models}) == 1
 
     def restore(self, values: Floats, n_original: int) -> Floats:
         return values if self.merger is None else self.merger.restore(values, n_original)

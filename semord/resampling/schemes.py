@@ -23,6 +23,9 @@ _MOST_TRANSFORMATIONS = 50
 
 
 class Scheme(Protocol):
+    @property
+    def original(self) -> Sample: ...
+
     def sample(self, number: int) -> Sample:
         """The sample of that number, the same whenever it is asked for. A category may be empty."""
 
