@@ -103,7 +103,8 @@ def cholesky_inverse(matrix: Floats) -> tuple[float, Floats]:
     if not len(matrix):
         return 0.0, matrix
     root, failed = lapack.dpotrf(matrix, lower=True)
-    if failed:
+    # Rounding can leave a singular matrix with a tiny positive pivot.
+    if failed or not (root.diagonal() ** 2 > 1e-14 * matrix.diagonal()).all():
         return np.nan, np.full_like(matrix, np.nan)
     inverse_root = lapack.dtrtri(root, lower=True)[0]
     return 2 * float(np.log(root.diagonal()).sum()), inverse_root.T @ inverse_root

@@ -1,0 +1,117 @@
+"""Time semord beside lavaan and semopy, on the same data in one run, and check that their answers agree.
+
+python benchmarks/speed [--data FOLDER] [--full] [--only NAME ...]
+
+FOLDER holds bfi.csv, spi.csv, spi70.lav, spi135.lav, sim_likert20.csv and sim_skewed6.csv; without it, data of the same
+shapes are simulated. lavaan needs R with jsonlite. A peer that is not installed is left out.
+"""
+
+import argparse
+import importlib.util
+import json
+import shutil
+import statistics
+import subprocess
+import sys
+import tempfile
+import time
+from dataclasses import asdict
+from pathlib import Path
+
+import numpy as np
+from workloads import WORK, load
+
+HERE = Path(__file__).parent
+IMPORTS = "import numpy, pandas, scipy.linalg"
+FIRST_FIT = (
+    "import semord; semord.fit('anx =~ anx1 + anx2 + anx3 + anx4; dep =~ dep1 + dep2 + dep3 + dep4', "
+    "semord.datasets.simulated_likert(), estimator='ridge').parameters()"
+)
+
+
+def answer_of(*command):
+    done = subprocess.run(list(map(str, command)), capture_output=True, text=True)
+    if done.returncode:
+        sys.exit(f"{' '.join(map(str, command))} failed:\n{done.stderr}")
+    return json.loads(done.stdout.strip().splitlines()[-1])
+
+
+def write_job(work, data_folder, folder):
+    model, frame = load(work.data, data_folder)
+    frame.to_csv(folder / "data.csv", index=False)
+    # A small model of the same kind loads the code without leaving a result behind.
+    first_line = model.splitlines()[0].split("+")
+    job = asdict(work) | {
+        "model": model,
+        "csv": str(folder / "data.csv"),
+        "warm_up": {"model": "+".join(first_line[:5])},
+    }
+    (folder / "job.json").write_text(json.dumps(job))
+    return folder / "job.json"
+
+
+def disagreement(ours, theirs):
+    """The largest difference in a loading, or relative difference in χ²; a factor's sign is arbitrary."""
+    gaps = [abs(ours["chisq"] / theirs["chisq"] - 1)] if ours["chisq"] and theirs["chisq"] else []
+    if "loadings" in theirs:
+        gaps.append(abs(np.abs(ours["loadings"]) - np.abs(theirs["loadings"])).max())
+    return max(gaps)
+
+
+def measure(name, work, job, full):
+    ours = answer_of(sys.executable, HERE / "worker.py", "semord", job)
+    peers = {}
+    if work.target and shutil.which("Rscript") and (full or not work.slow_peer):
+        peers["lavaan"] = answer_of("Rscript", HERE / "worker.R", job)
+    if work.options == {"estimator": "ml"} and importlib.util.find_spec("semopy"):
+        peers["semopy"] = answer_of(sys.executable, HERE / "worker.py", "semopy", job)
+    print(f"{name:18} semord {ours['seconds']:8.4f} s {ours['peak']:5.0f} MB (+{ours['added']:.0f} MB)", flush=True)
+    agree = True
+    for peer, theirs in peers.items():
+        gap, ratio = disagreement(ours, theirs), theirs["seconds"] / ours["seconds"]
+        target = work.target if peer == "lavaan" else 1
+        agree &= gap < 2e-3
+        print(
+            f"{'':18} {peer} {theirs['seconds']:8.4f} s {theirs['peak']:5.0f} MB  {ratio:6.1f}x (target {target}x)  "
+            f"answers {'agree' if gap < 2e-3 else 'DIFFER'} ({gap:.0e})",
+            flush=True,
+        )
+    return ours["seconds"], agree
+
+
+def cold_start():
+    def once(code):
+        started = time.perf_counter()
+        subprocess.run([sys.executable, "-c", code], check=True)
+        return time.perf_counter() - started
+
+    pairs = [(once(FIRST_FIT), once(IMPORTS)) for _ in range(9)]
+    return tuple(statistics.median(column) for column in zip(*pairs, strict=True))
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
+    parser.add_argument("--data", type=Path)
+    parser.add_argument("--full", action="store_true", help="also run lavaan on 135 items: minutes, and over 6 GB")
+    parser.add_argument("--only", nargs="*", choices=[*WORK, "start"], default=[*WORK, "start"], metavar="NAME")
+    args = parser.parse_args()
+    seconds, agreed = {}, True
+    with tempfile.TemporaryDirectory() as folder:
+        for name in (name for name in WORK if name in args.only):
+            seconds[name], agree = measure(name, WORK[name], write_job(WORK[name], args.data, Path(folder)), args.full)
+            agreed &= agree
+    if "start" in args.only:
+        seconds["start"], seconds["imports"] = cold_start()
+        print(
+            f"{'start':18} semord {seconds['start']:8.4f} s; numpy, pandas and scipy.linalg {seconds['imports']:.4f} s"
+        )
+    limits = [("bfi-ridge", "bfi-wlsmv", 1.5), ("spi135-ridge", "spi135-wlsmv", 5), ("spi135-pml", "spi135-wlsmv", 5)]
+    limits += [(f"1m-{name}", f"100k-{name}", 12) for name in ("wlsmv", "ridge", "pml")] + [("start", "imports", 2.5)]
+    for name, other, limit in limits:
+        if name in seconds and other in seconds:
+            print(f"{name} takes {seconds[name] / seconds[other]:.2f}x the time of {other} (target: at most {limit}x)")
+    return int(not agreed)
+
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -1,0 +1,24 @@
+# Time one job with lavaan: Rscript worker.R JOB.json
+suppressMessages({library(lavaan); library(jsonlite)})
+options(warn = -1)
+job <- fromJSON(commandArgs(TRUE)[1])
+frame <- read.csv(job$csv)
+invisible(fitMeasures(cfa(job$warm_up$model, frame, ordered = isTRUE(job$options$ordered))))
+
+run <- function() {
+  fit <- do.call("cfa", c(list(model = job$model, data = frame, std.lv = TRUE), job$options))
+  measures <- tryCatch(fitMeasures(fit), error = function(e) numeric())
+  table <- parTable(fit)
+  list(fit = fit, loadings = table$est[table$op == "=~"], chisq = unname(na.omit(measures[c("chisq.scaled", "chisq")])[1]))
+}
+
+seconds <- numeric()
+for (k in seq_len(job$peer_repeats)) seconds[k] <- system.time(answer <- run())[["elapsed"]]
+seconds <- median(seconds)
+if (job$draws > 0) {
+  seconds <- seconds + system.time(bootstrapLavaan(answer$fit, R = job$peer_draws))[["elapsed"]] * job$draws / job$peer_draws
+}
+status <- if (file.exists("/proc/self/status")) readLines("/proc/self/status") else "VmHWM: 0"
+peak <- as.numeric(gsub("\\D", "", grep("^VmHWM", status, value = TRUE))) / 1024
+found <- list(loadings = answer$loadings, chisq = answer$chisq, seconds = seconds, peak = peak)
+cat("\n", toJSON(found, auto_unbox = TRUE, digits = NA, na = "null"), "\n")

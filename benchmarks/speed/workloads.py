@@ -1,0 +1,90 @@
+"""What is timed, and on which data."""
+
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from semord import datasets
+
+
+@dataclass(frozen=True)
+class Work:
+    """``target`` is the least ratio of lavaan's time to semord's; without one, lavaan is not run."""
+
+    data: str
+    options: dict = field(default_factory=dict)
+    target: float | None = None
+    repeats: int = 9
+    peer_repeats: int = 3
+    draws: int = 0
+    peer_draws: int = 0
+    rows: int = 0
+    slow_peer: bool = False
+
+
+def ordinal(estimator, **more):
+    return {"estimator": estimator, "ordered": True, **more}
+
+
+WORK = {
+    "holzinger-ml": Work("holzinger", {"estimator": "ml"}, 5, repeats=101, peer_repeats=21),
+    "bfi-wlsmv": Work("bfi", ordinal("wlsmv"), 15, repeats=21, peer_repeats=5),
+    "bfi-ridge": Work("bfi", ordinal("ridge"), repeats=21),
+    "bfi-mlr-fiml": Work("bfi", {"estimator": "mlr", "missing": "fiml"}, 30),
+    "likert20-pml": Work("sim_likert20", ordinal("pml"), 200, peer_repeats=1),
+    "lsat7-mml": Work("lsat7", ordinal("mml", link="probit"), 200, peer_repeats=1),
+    "spi70-wlsmv": Work("spi70", ordinal("wlsmv"), 15, repeats=5, peer_repeats=1),
+    "spi135-wlsmv": Work("spi135", ordinal("wlsmv"), 50, repeats=1, peer_repeats=1, slow_peer=True),
+    "spi135-ridge": Work("spi135", ordinal("ridge"), repeats=1),
+    "spi135-pml": Work("spi135", ordinal("pml"), repeats=1),
+    "skewed6-bootstrap": Work("sim_skewed6", ordinal("dwls"), 100, 3, 1, draws=1000, peer_draws=200),
+    "bfi-bootstrap": Work("bfi", ordinal("dwls"), 40, 1, 1, draws=1000, peer_draws=30),
+    **{
+        f"{name}-{estimator}": Work("bfi", ordinal(estimator), repeats=repeats, rows=rows)
+        for estimator in ("wlsmv", "ridge", "pml")
+        for name, rows, repeats in (("100k", 100_000, 3), ("1m", 1_000_000, 1))
+    },
+}
+
+# Cases, factors, items per factor, categories, and the share of missing answers.
+SHAPES = {
+    "bfi": (2800, 5, 5, 6, 0.007),
+    "spi70": (4000, 5, 14, 6, 0.0),
+    "spi135": (4000, 27, 5, 6, 0.0),
+    "sim_likert20": (500, 2, 10, 4, 0.0),
+    "sim_skewed6": (200, 2, 3, 4, 0.0),
+}
+
+
+def factor_model(factors):
+    return "\n".join(f"{factor} =~ {' + '.join(items)}" for factor, items in factors.items())
+
+
+def numbered_model(n_factors, n_items):
+    return factor_model({f"f{f + 1}": [f"y{f * n_items + k + 1}" for k in range(n_items)] for f in range(n_factors)})
+
+
+def load(name, folder):
+    """The model and the data: from ``folder``, or else simulated in the same shape."""
+    if name == "holzinger":
+        return "visual =~ x1 + x2 + x3\ntextual =~ x4 + x5 + x6\nspeed =~ x7 + x8 + x9", datasets.holzinger_swineford()
+    if name == "lsat7":
+        return "f =~ Q1 + Q2 + Q3 + Q4 + Q5", datasets.lsat7()
+    if folder is None:
+        return numbered_model(*SHAPES[name][1:3]), simulated(*SHAPES[name])
+    if name.startswith("spi"):
+        return Path(folder, f"{name}.lav").read_text(), pd.read_csv(Path(folder, "spi.csv"))
+    five = factor_model({scale: [f"{scale}{k}" for k in range(1, 6)] for scale in "ACENO"})
+    return five if name == "bfi" else numbered_model(*SHAPES[name][1:3]), pd.read_csv(Path(folder, f"{name}.csv"))
+
+
+def simulated(n, n_factors, n_items, n_categories, missing):
+    rng, p = np.random.default_rng(0), n_factors * n_items
+    factors = np.sqrt(0.3) * rng.normal(size=(n, 1)) + np.sqrt(0.7) * rng.normal(size=(n, n_factors))
+    loadings = rng.uniform(0.5, 0.8, p)
+    responses = np.repeat(factors, n_items, axis=1) * loadings + rng.normal(size=(n, p)) * np.sqrt(1 - loadings**2)
+    answers = np.digitize(responses, np.linspace(-1.0, 1.4, n_categories - 1)) + 1.0
+    answers[rng.random((n, p)) < missing] = np.nan
+    return pd.DataFrame(answers, columns=[f"y{k + 1}" for k in range(p)])
