@@ -1,6 +1,6 @@
 """The Monte Carlo study of Yuan, Wu & Bentler (2011, section 3), beside their figures.
 
-python benchmarks/ridge_study.py [--seed 2011] [--replications 1000] [--jobs 1]
+python benchmarks/ridge_study.py [--seed 2011] [--replications 1000] [--sizes 100 400] [--jobs 1]
 """
 
 import argparse
@@ -106,12 +106,15 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seed", type=int, default=2011)
     parser.add_argument("--replications", type=int, default=1000)
+    parser.add_argument("--sizes", type=int, nargs="+", choices=SIZES, default=[100, 400])
     parser.add_argument("--jobs", type=int, default=1)
     arguments = parser.parse_args()
     warnings.simplefilter("ignore", semord.SemordWarning)
 
     convergence, accuracy, default, reasons = [], [], [], {}
     for (condition, n), paper in PAPER.items():
+        if n not in arguments.sizes:
+            continue
         # From n = 300 on, nearly every fit converges and the default is close to .2.
         studies = {a: run(condition, n, a, arguments) for a in ((0, 0.2, None) if n < 300 else (0.2,))}
         pairs = zip(figures(studies[0.2]), paper[2:], (2, 1, 1, 2, 4, 4), strict=True)

@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from semord._arrays import Floats, Ints
+from semord._runtime import require_count
 from semord.analysis.checks import improper_faults
 from semord.errors import DataError, ModelError, Note, SemordError, listing, suggestion
 from semord.inference.standardize import total_variances
@@ -23,7 +24,6 @@ from semord.model.units import units_of
 from semord.moments.continuous import mean_and_cov
 from semord.optimize.step import violation
 from semord.resampling.generate import Source
-from semord.resampling.jobs import require_count
 from semord.syntax import Statements
 from semord.syntax.statements import Relation
 
@@ -167,9 +167,8 @@ def _categories(relations: Sequence[Relation], roles: Roles) -> dict[str, int]:
     for relation in relations:
         if relation.op == "|":
             counts[relation.lhs] = max(counts.get(relation.lhs, 0), int(relation.rhs[1:]) + 1)
-            if relation.lhs in roles.latent or counts[relation.lhs] > MAX_CATEGORIES:
-                text = f"Only observed variables have thresholds, and at most {MAX_CATEGORIES - 1} of them."
-                raise ModelError(relation.position.point(text))
+            if relation.lhs in roles.latent:
+                raise ModelError(relation.position.point("Only observed variables have thresholds."))
     return {name: counts[name] for name in roles.outcomes if name in counts}
 
 
