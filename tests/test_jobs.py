@@ -9,7 +9,8 @@ import numpy as np
 import pytest
 
 from semord import SemordError
-from semord.resampling.jobs import resolve_seed, run_tasks
+from semord._runtime import resolve_seed
+from semord.resampling.jobs import run_tasks
 
 
 def draw(number, rng):

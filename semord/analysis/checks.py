@@ -17,6 +17,8 @@ _TOLERANCE = 1e-7
 def convergence_notes(estimate: Estimate) -> list[Note]:
     if estimate.solution.converged:
         return []
+    if estimate.failure is not None:
+        return [Note(estimate.failure, warn=True)]
     advice = "Check that the model is identified and that each factor's indicators correlate."
     if texts := _broken_constraints(estimate):
         advice = f"These constraints are not met: {listing(texts)}. Check that they can all hold, or give start()."
@@ -32,6 +34,8 @@ def with_causes(verdict: list[Note], estimate: Estimate, complete: bool) -> list
     first = verdict[0]
     # No ridge identifies a model, or meets constraints that contradict each other.
     if (estimate.solution.converged and len(estimate.unidentified)) or _broken_constraints(estimate):
+        return verdict
+    if estimate.draws is not None:
         return verdict
     return [Note(f"{first.text} {Diagnosis(estimate).advice(complete)}", first.warn), *verdict[1:]]
 

@@ -9,7 +9,7 @@ import pandas as pd
 from semord._runtime import numerics
 from semord.analysis.fit import Fit
 from semord.analysis.nesting import aligned, is_nested, require_comparable
-from semord.errors import Note
+from semord.errors import Note, SemordError
 from semord.inference.chisquare import Test
 
 COLUMNS = ["df", "chisq", "aic", "bic", "chisq_diff", "df_diff", "pvalue"]
@@ -27,6 +27,11 @@ class Steps:
 def compare_in_order(fits: Sequence[Fit], names: Sequence[str]) -> Steps:
     """Test each model against the one before it. ``chisq`` is the raw statistic."""
     for name, fit in zip(names, fits, strict=True):
+        if not fit.estimator.traits.frequentist:
+            raise SemordError(
+                f"{name} is a Bayesian fit, which has no difference test. Compare the ppp in fit_measures(), or define "
+                "the difference in the larger model, as in d := a - b, and read its credible interval."
+            )
         require_comparable(fits[0], fit)
         fit.require_inference(f"A comparison with {name}")
     rows, methods, notes = [], [], list[Note]()

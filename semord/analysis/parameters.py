@@ -11,6 +11,7 @@ from scipy.special import ndtr, ndtri
 from semord._arrays import Floats
 from semord._runtime import numerics
 from semord.analysis.fit import Fit
+from semord.analysis.posterior import posterior_columns, posterior_means, value_draws
 from semord.errors import SemordError
 from semord.inference.standardize import all_values, standardized_variances
 from semord.model.compiled import CompiledModel
@@ -33,6 +34,8 @@ def parameter_frame(table: ParameterTable, columns: Mapping[str, Any]) -> pd.Dat
 def estimates(fit: Fit, kind: str | None, level: float, with_standardized: bool = False) -> pd.DataFrame:
     """Estimates, or standardized ones of that ``kind``, with Wald tests and intervals."""
     require_level(level)
+    if fit.estimate.draws is not None:
+        return parameter_frame(fit.table, posterior_columns(fit, kind, level, with_standardized))
     model, theta = fit.model, fit.theta
     with numerics(model.layout.size):
         values = all_values(model, theta, kind)
@@ -76,13 +79,7 @@ def value_variances(model: CompiledModel, theta: Floats, covariance: Floats) -> 
 
 def free_names(table: ParameterTable) -> list[str]:
     """A name for each entry of θ, as in lavaan: its label, or "f=~x2" with ".g2" in later groups."""
-    rows = [table.rows[k] for k in table.first_rows]
-    return [
-        row.label
-        if row.label and not row.label.startswith(".p")
-        else f"{row.lhs}{row.op}{row.rhs}" + (f".g{row.group + 1}" if row.group else "")
-        for row in rows
-    ]
+    return [table.rows[k].name for k in table.first_rows]
 
 
 def r_squared(fit: Fit) -> pd.Series:
@@ -94,4 +91,6 @@ def r_squared(fit: Fit) -> pd.Series:
     if table.groups != (None,):
         groups = pd.Index([table.groups[table.rows[k].group] for k in chosen], name="group")
         index = pd.MultiIndex.from_arrays([groups, index])
-    return pd.Series(1 - all_values(fit.model, fit.theta, "all")[chosen], index=index, name="r2")
+    drawn = fit.estimate.draws is not None
+    values = posterior_means(value_draws(fit, "all")) if drawn else all_values(fit.model, fit.theta, "all")
+    return pd.Series(1 - values[chosen], index=index, name="r2")

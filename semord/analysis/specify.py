@@ -87,8 +87,9 @@ def specify(statements: Statements, data: Any, request: Request) -> tuple[Estima
     variables = Variables(sample.ordinal, sample.n_categories, continuous, conditioned)
     _check_size(variables, roles, len(sample.groups))
     table = build_table(statements, roles, variables, options, tuple(group.label for group in sample.groups))
-    _check_count(table)
+    _check_count(table, estimator.traits)
     notes = _label_notes(table, [] if data is None else column_names(data)) + _option_notes(request, estimator, table)
+    notes += _prior_notes(estimator, table)
     return estimator, Problem(compile_model(replace(table, notes=table.notes + notes)), sample)
 
 
@@ -212,9 +213,10 @@ def _check_size(variables: Variables, roles: Roles, n_groups: int) -> None:
     require_memory(n_groups * p**3 + 6 * columns**2, purpose, "Fit fewer variables or groups at a time.")
 
 
-def _check_count(table: ParameterTable) -> None:
+def _check_count(table: ParameterTable, traits: Traits) -> None:
     n_parameters = table.n_free - sum(constraint.op == "==" for constraint in table.constraints)
-    if n_parameters > table.n_moments:
+    with_prior = len({row.free for row in table.rows if row.prior and row.free >= 0}) if traits.priors else 0
+    if n_parameters - with_prior > table.n_moments:
         raise ModelError(
             f"The model has {n_parameters} free parameters, but the data give only {table.n_moments} moments to "
             "estimate them from. Fix or equate some; a factor on its own needs three indicators."
@@ -231,6 +233,12 @@ def _label_notes(table: ParameterTable, columns: list[str]) -> tuple[Note, ...]:
             )
             return (Note(text, warn=True),)
     return ()
+
+
+def _prior_notes(estimator: Estimator, table: ParameterTable) -> tuple[Note, ...]:
+    ignored = () if estimator.traits.priors else dict.fromkeys(row.text for row in table.rows if row.prior)
+    text = f'estimator="{estimator.name}" ignores the prior() of {listing(ignored)}. To use it, pass estimator="bayes".'
+    return (Note(text, warn=True),) if ignored else ()
 
 
 def _option_notes(request: Request, estimator: Estimator, table: ParameterTable) -> tuple[Note, ...]:

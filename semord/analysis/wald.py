@@ -17,6 +17,8 @@ def wald_test(fit: Fit, text: str) -> Test:
     """cᵀ(AVAᵀ)⁻c for the constraints c(θ) = 0, their Jacobian A and the covariance V of θ; df is the rank."""
     statements = _read(text)
     expressions = compile_constraints(fit.table, statements.constraints, statements.definitions)
+    if not fit.estimator.traits.frequentist:
+        raise SemordError("A Bayesian fit has no Wald test. Add d := a - b to the model, and read its interval.")
     fit.require_inference("A Wald test")
     if np.isnan(fit.covariance).any():
         raise SemordError(

@@ -12,6 +12,7 @@ from semord.analysis import parameters
 from semord.analysis.fit import Fit
 from semord.analysis.labelled import moment_tables
 from semord.analysis.modification import modification_indices
+from semord.analysis.posterior import inference_data
 from semord.analysis.releases import equality_tests
 from semord.analysis.reliability import htmt, reliability
 from semord.analysis.residuals import residuals
@@ -274,6 +275,13 @@ class Result(Displayed):
         run = bootstrap(self._fit, n, method, seed, improper, studentize, n_jobs=n_jobs, progress=progress)
         emit(run.notes)
         return Bootstrap(run)
+
+    def to_arviz(self, standardized: bool = False) -> Any:
+        """The draws of ``estimator="bayes"`` as ArviZ's ``InferenceData``, raw or fully standardized.
+
+        Its posterior has a variable for each free, derived and defined parameter, named as in ``vcov()``.
+        """
+        return inference_data(self._fit, "all" if standardized else None)
 
     def r2(self) -> pd.Series:
         """The share of variance explained in each variable that something predicts."""

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from semord._arrays import Floats
-from semord._runtime import numerics
+from semord._runtime import numerics, require_count, resolve_seed
 from semord.analysis.fit import run
 from semord.analysis.parameters import require_level
 from semord.analysis.specify import Request, specify
@@ -22,7 +22,7 @@ from semord.errors import DataError, Note, SemordError, SemordWarning, emit
 from semord.estimators.protocol import Problem
 from semord.limits import require_memory
 from semord.model.compiled import CompiledModel
-from semord.resampling.jobs import require_count, resolve_seed, run_tasks, task_generator
+from semord.resampling.jobs import run_tasks, task_generator
 from semord.resampling.population import Population, group_sizes, make_population
 from semord.resampling.study import COLUMNS, Outcomes, Replication, Reported, reason_of, replication_notes
 from semord.resampling.truth import true_values as find_true_values

@@ -40,6 +40,8 @@ class Traits:
         The only one that it works in, if there is one.
     summary_data
         Whether it takes ``sample_cov``.
+    priors
+        Whether it uses the ``prior()`` of the syntax.
     frequentist
         Whether refitting it to resampled data means anything.
     residual_variance
@@ -56,6 +58,7 @@ class Traits:
     summary_data: bool = False
     residual_variance: float = 1.0
     frequentist: bool = True
+    priors: bool = False
 
 
 class CaseSource(Protocol):
@@ -94,6 +97,16 @@ class Estimate:
     @property
     def theta(self) -> Floats:
         return self.solution.x
+
+    @property
+    def draws(self) -> Floats | None:
+        """Draws (chains, draws, n_free) from the posterior. If there are any, the tables summarize them."""
+        return None
+
+    @property
+    def failure(self) -> str | None:
+        """Why the fit did not converge and what to do, where an optimizer's reasons would not apply."""
+        return None
 
     @cached_property
     def covariance(self) -> Floats:

@@ -6,6 +6,7 @@ from typing import Any
 
 from semord.errors import SemordError, listing, require_choice, suggestion
 from semord.estimators import least_squares, likelihood
+from semord.estimators.bayes import Bayes
 from semord.estimators.instruments import MIIV
 from semord.estimators.marginal import MML
 from semord.estimators.pairwise import PML
@@ -30,6 +31,7 @@ _BUILT_IN: tuple[Any, ...] = (
     least_squares.WLS,
     MML,
     MIIV,
+    Bayes,
 )
 ESTIMATORS: dict[str, Factory] = {factory.name: factory for factory in _BUILT_IN}
 

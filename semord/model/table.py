@@ -56,6 +56,16 @@ class Parameter(NamedTuple):
         return self.status == "fixed" and self.value == 0
 
     @property
+    def place_name(self) -> str:
+        """As in lavaan: "f=~x2", with ".g2" in later groups."""
+        return f"{self.lhs}{self.op}{self.rhs}" + (f".g{self.group + 1}" if self.group else "")
+
+    @property
+    def name(self) -> str:
+        """The user's label, or else ``place_name``."""
+        return self.label if self.label and not self.label.startswith(".p") else self.place_name
+
+    @property
     def text(self) -> str:
         """The row as a user would write it."""
         return f"{self.lhs} ~ 1" if self.op == "~1" else f"{self.lhs} {self.op} {self.rhs}"

@@ -9,14 +9,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from semord._arrays import Bools, Floats, chunks
-from semord._runtime import numerics
+from semord._runtime import numerics, require_count, resolve_seed
 from semord.analysis.fit import Fit
 from semord.analysis.nesting import aligned, is_nested, require_comparable
 from semord.errors import Note, SemordError, listing, require_choice
 from semord.inference.standardize import all_values
 from semord.model.compiled import CompiledModel, compile_model
 from semord.resampling import intervals
-from semord.resampling.jobs import require_count, resolve_seed, run_chunks
+from semord.resampling.jobs import run_chunks
 from semord.resampling.refits import Outcome, Refits, Refitter, robust_errors
 from semord.resampling.schemes import METHODS, Jackknife, Scheme
 

@@ -5,9 +5,7 @@ the results do not depend on the workers, and a chunk that is lost can simply be
 """
 
 import sys
-import warnings
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass
 from functools import partial
@@ -17,27 +15,13 @@ from typing import Generic, TypeVar
 
 import numpy as np
 
+from semord._runtime import progress_bar
 from semord.errors import SemordError
 
 T = TypeVar("T")
 
 _FRUITLESS_ATTEMPTS = 3
-_SECONDS_BEFORE_BAR = 1.0
 _inside_task: ContextVar[bool] = ContextVar("inside_task", default=False)
-
-
-def require_count(option: str, value: object, least: int = 1) -> int:
-    """Return ``value`` if it is a whole number of at least ``least``; otherwise raise an error that names it."""
-    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
-        raise SemordError(f"{option}={value!r} must be a whole number, {least} or more.")
-    return int(value)
-
-
-def resolve_seed(seed: int | np.random.Generator | None) -> int:
-    """The whole number that reproduces a run: ``seed`` itself, one drawn from a generator, or a fresh one."""
-    if seed is None or isinstance(seed, np.random.Generator):
-        return int(np.random.default_rng(seed).integers(2**53))
-    return require_count("seed", seed, least=0)
 
 
 def task_generator(seed: int, number: int) -> np.random.Generator:
@@ -92,7 +76,7 @@ def run_chunks(
     serial = nested or (n_jobs == 1 and "joblib" not in sys.modules)
     outcomes = (_attempt(work, run) for run in runs) if serial else _in_parallel(work, runs, int(n_jobs))
     results: dict[range, T] = {}
-    with _bar(count, label, False if nested else progress) as advance:
+    with progress_bar(count, label, False if nested else progress) as advance:
         for outcome in outcomes:
             results[outcome.run] = outcome.value
             advance(len(outcome.run))
@@ -164,19 +148,3 @@ def _submit(work: Callable[[range], T], runs: list[range], n_jobs: int) -> Itera
     except ValueError:  # Some backends can only return everything at the end.
         parallel = Parallel(**options)
     return parallel(delayed(_attempt_remotely)(work, run) for run in runs)
-
-
-@contextmanager
-def _bar(total: int, label: str, progress: bool | None) -> Iterator[Callable[[int], object]]:
-    """Give a function that advances a progress bar."""
-    watched = "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())
-    if not (watched if progress is None else progress):
-        yield lambda count: None
-        return
-    with warnings.catch_warnings():
-        # Without ipywidgets, tqdm warns and falls back on its text bar, which serves as well.
-        warnings.simplefilter("ignore")
-        from tqdm.auto import tqdm
-
-    with tqdm(total=total, desc=label, delay=0 if progress else _SECONDS_BEFORE_BAR, leave=bool(progress)) as bar:
-        yield bar.update

@@ -1,0 +1,159 @@
+"""From a problem to its posterior density, and to a point in the thick of it."""
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from semord._arrays import Floats, Ints
+from semord.errors import DataError, ModelError, listing
+from semord.estimators.bayes.coordinates import choose_coordinates, generic_point
+from semord.estimators.bayes.families import Prior
+from semord.estimators.bayes.hamiltonian import Metric, curvature_at, fitted_metric
+from semord.estimators.bayes.priors import default_widths, make_priors
+from semord.estimators.bayes.responses import Responses
+from semord.estimators.bayes.signs import candidate_mirrors, keeps_equalities
+from semord.estimators.bayes.target import Products, Target
+from semord.estimators.protocol import Problem
+from semord.inference.information import invert, null_basis
+from semord.layout import Moments
+from semord.model.compiled import CompiledModel
+from semord.model.jacobian import Jacobian
+from semord.model.starts import starting_values
+from semord.moments.statistics import to_correlations
+
+_NEWTON_STEPS = 40
+_FIRST_STEP = 0.02
+
+
+class Start(NamedTuple):
+    """A point near the mode, with each group's offsets (1, p, n) and cross-products."""
+
+    target: Target
+    x: Floats
+    offsets: list[Floats]
+    products: Products
+    metric: Metric
+
+
+def find_start(problem: Problem, written: Mapping[int, Prior], prior_scale: float, rng: np.random.Generator) -> Start:
+    """Starting values from rough moments, improved by Newton steps between sweeps of the responses."""
+    layout, table = problem.model.layout, problem.model.table
+    groups = tuple(Responses(layout, own) for own in problem.sample.groups)
+    _check_covariates(problem.model, groups)
+    _require_linear(problem.model)
+    model = problem.model.with_covariates([own.covariate_moments for own in groups])
+    rough, offsets = map(list, zip(*(own.first_guess(rng) for own in groups), strict=True))
+    products = [own.cross_products(v) for own, v in zip(groups, offsets, strict=True)]
+    coordinates = choose_coordinates(model, [own.spread for own in groups], starting_values(model, rough))
+    widths = default_widths(table, max(float(abs(own.centre / own.spread).max()) for own in groups))
+    target = Target(model, groups, coordinates, make_priors(table, coordinates, prior_scale * widths, written), widths)
+
+    x, root = _admissible_point(target, rough, products)
+    for mirror in candidate_mirrors(target):
+        before, after = target.at(np.array([x, x * mirror.signs]), products).inside
+        if after > before + 1e-6 and keeps_equalities(target, x, mirror.signs):
+            x = x * mirror.signs
+    for number in range(_NEWTON_STEPS):
+        x, metric, gain = _newton_step(target, x, products, root)
+        root = metric.root
+        # Fresh responses keep the gain at a level that grows with the number of parameters.
+        if gain < 1 + len(x) / 2 and number >= 3:
+            break
+        offsets = [
+            own.sweep(s, v, rng, 1.0) for own, s, v in zip(groups, target.vectors(x[None]), offsets, strict=True)
+        ]
+        products = [own.cross_products(v) for own, v in zip(groups, offsets, strict=True)]
+    return Start(target, x, offsets, products, metric)
+
+
+def unidentified_places(target: Target, x: Floats, written: Mapping[int, Prior]) -> Ints:
+    """The entries of θ that only a default prior would determine, by the rank of the Jacobian near x."""
+    model, layout = target.model, target.model.layout
+    theta = target.coordinates.theta(x + 0.02 * generic_point(len(x)))
+    information = np.zeros((len(x), len(x)))
+    for state, own in zip(model.at(theta), target.groups, strict=True):
+        sd, per_covariate = np.split(own.spread, [layout.n_variables])
+        together = own.present @ own.present.T > 0
+        ones = np.ones((layout.n_ordinal, layout.most_thresholds))
+        rows = Jacobian(state).dense()
+        rows *= layout.pack(Moments(together / np.outer(sd, sd), 1 / sd, ones, per_covariate / sd[:, None]))[:, None]
+        # Means far from 0 would swamp the covariances.
+        rows[: layout.threshold_slice.stop] /= target.widths.max()
+        information += rows.T @ rows
+    return invert(information, np.vstack([_equalities(model), np.eye(len(x))[list(written)]])).unidentified
+
+
+def _equalities(model: CompiledModel, theta: Floats | None = None) -> Floats:
+    if model.restrictions is None:
+        return np.empty((0, model.n_free))
+    return model.restrictions.jacobian(generic_point(model.n_free) if theta is None else theta)[
+        model.restrictions.is_equality
+    ]
+
+
+def _require_linear(model: CompiledModel) -> None:
+    texts = [constraint.text for constraint in model.table.constraints if constraint.op == "=="]
+    others = np.split(generic_point(4 * model.n_free) * np.repeat([1, 7, -3, 1], model.n_free), 4)
+    others[-1] = others[-1] * (-1.0) ** np.arange(model.n_free)
+    linear = np.isclose([_equalities(model, own) for own in others], _equalities(model), atol=0).all(axis=(0, 2))
+    if bent := [text for text, fine in zip(texts, linear, strict=True) if not fine]:
+        raise ModelError(
+            f'estimator="bayes" takes linear equalities and any inequalities, but not {listing(bent)}. Rewrite the '
+            "model without it, or use another estimator."
+        )
+
+
+def _check_covariates(model: CompiledModel, groups: tuple[Responses, ...]) -> None:
+    for number, own in enumerate(groups if model.layout.n_covariates else ()):
+        correlations = to_correlations(own.covariate_moments[1])
+        if not np.isfinite(correlations).all() or np.linalg.eigvalsh(correlations)[0] < 1e-10:
+            raise DataError(
+                f"The covariates {listing(model.table.variables.conditioned)} are collinear"
+                f"{model.table.in_group(number)}: one follows from the others. Drop it."
+            )
+
+
+def _admissible_point(target: Target, rough: list[Moments], products: Products) -> tuple[Floats, Floats]:
+    """A point of positive density, and a first root of the metric."""
+    model, coordinates = target.model, target.coordinates
+    equalities = _equalities(model) * coordinates.units
+    root = _FIRST_STEP * (null_basis(equalities) if len(equalities) else np.eye(model.n_free))
+    if not root.size:
+        raise ModelError("The constraints leave no parameter free, so there is no posterior to draw from.")
+    for shrink in 1.0, 0.7, 0.4, 0.1:
+        x = coordinates.of(starting_values(model, rough, shrink))
+        if model.restrictions is not None and len(equalities):
+            gaps = model.restrictions.values(coordinates.theta(x))[model.restrictions.is_equality]
+            change = np.linalg.lstsq(equalities, np.nan_to_num(gaps), rcond=None)[0]
+            if not np.allclose(equalities @ change, gaps):
+                break
+            x = x - change
+            x = x + root @ generic_point(root.shape[1]) * 1e-2
+        for attempt in range(60):
+            density, _, normals = curvature_at(target, x, products, root)
+            if np.isfinite(density.inside):
+                return x, root
+            # Step just inside the walls that are crossed; by less each time, in case the room between them is small.
+            crossed = density.walls <= 0
+            if not crossed.any():
+                break
+            inward = np.linalg.norm(normals[crossed], axis=1) * 0.8**attempt - density.walls[crossed]
+            x = x + root @ np.linalg.lstsq(normals[crossed], np.minimum(inward, 1e100), rcond=None)[0]
+    raise ModelError(
+        "No starting values were found that satisfy the constraints and the priors' bounds and describe a possible "
+        "population. Look for constraints or bounds that contradict each other, variances fixed at 0 or below, and "
+        "covariances fixed too high; or give start() values."
+    )
+
+
+def _newton_step(target: Target, x: Floats, products: Products, root: Floats) -> tuple[Floats, Metric, float]:
+    """One step up the density times its walls, which keeps away from them; and the gain that it made."""
+    here = curvature_at(target, x, products, root)
+    metric = fitted_metric(target, root, [here])
+    slope = here.density.gradient @ metric.root + (1 / here.density.walls) @ metric.normals
+    points = x + np.append(0.0, 0.5 ** np.arange(12))[:, None] * (metric.root @ slope)
+    density = target.at(points, products)
+    heights = np.nan_to_num(density.inside + np.log(density.walls).sum(axis=1), nan=-np.inf)
+    best = int(np.argmax(heights))
+    return points[best], metric, float(heights[best] - heights[0])
