@@ -35,7 +35,7 @@ def fit_blocks(fit: Fit) -> list[Block]:
     headline = fit.estimate.headline
     if headline is not None and headline.df == 0:
         return [Notes(("The model has 0 degrees of freedom, so its fit cannot be tested.",), "Test of fit"), rest]
-    return [*(_test_blocks(headline, tests) if headline else ()), *_index_blocks(measures, tests), rest]
+    return [*(_test_blocks(headline, tests) if headline else ()), *_index_blocks(measures, tests, headline), rest]
 
 
 def _test_blocks(headline: Test, tests: Sequence[Test]) -> list[Block]:
@@ -63,7 +63,7 @@ def _pvalue(test: Test) -> str:
     return cells.pvalue(test.pvalue) if test.calibrated else "not χ²"
 
 
-def _index_blocks(measures: Mapping[str, float], tests: Sequence[Test]) -> list[Block]:
+def _index_blocks(measures: Mapping[str, float], tests: Sequence[Test], headline: Test | None) -> list[Block]:
     """One row for each variant. Indices of a statistic that is not χ² would flatter the model, and are left out."""
     rows: dict[str, tuple[str, ...]] = {}
     notes = []
@@ -71,6 +71,7 @@ def _index_blocks(measures: Mapping[str, float], tests: Sequence[Test]) -> list[
         cfi, tli, rmsea, lower, upper = (measures.get(name + suffix, math.nan) for name in _INDICES)
         row = cells.number(cfi), cells.number(tli), cells.number(rmsea), cells.interval(lower, upper)
         source = next((test for test in tests if test.statistic == measures.get("chisq" + suffix)), None)
+        source = headline if suffix == "_scaled" else source
         if not any(row) or (not suffix and measures.get("chisq", math.nan) == measures.get("chisq_scaled")):
             continue
         if source is not None and not source.calibrated:

@@ -38,30 +38,31 @@ def published_traces(
 ) -> Traces:
     """Equations 15 and 16 of Katsikatsou & Moustaki (2016), all at the model's estimates.
 
-    ``hessian`` is that of -pl in θ, and ``covariance`` the Godambe one. If the location block is unrestricted it is a
-    nuisance: [H^φφ]⁻¹ is then the Hessian with it profiled out. The second trace can come out negative.
+    ``hessian`` is that of -pl in θ, and ``covariance`` the Godambe one. Unrestricted thresholds are a
+    nuisance: [H^φφ]⁻¹ is then the Hessian with them profiled out. The second trace can come out negative.
     """
     nuisance = _nuisance_parameters(jacobians, binding)
-    n_nuisance = jacobians[0].layout.n_location if nuisance.any() else 0
-    if n_nuisance:
+    moments = jacobians[0].layout.threshold_slice if nuisance.any() else slice(0)
+    if nuisance.any():
         inverse = invert(hessian[np.ix_(nuisance, nuisance)], None if binding is None else binding[:, nuisance])
         hessian = hessian - hessian[:, nuisance] @ inverse.matrix @ hessian[nuisance]
-    first, second = np.sum([_traces(p.variability, InverseArrow(p.hessian, n_nuisance)) for p in points], axis=0)
-    through = sum(p.n * p.hessian.profiled_gram(own, n_nuisance) for p, own in zip(points, jacobians, strict=True))
+    first, second = np.sum([_traces(p.variability, InverseArrow(p.hessian, moments)) for p in points], axis=0)
+    through = sum(p.n * p.hessian.profiled_gram(own, moments) for p, own in zip(points, jacobians, strict=True))
     ratio = covariance @ hessian
     second += np.vdot(ratio, ratio.T) - 2 * np.vdot(through, ratio @ covariance)
     return Traces(float(first - ratio.trace()), float(second))
 
 
 def _nuisance_parameters(jacobians: Sequence[Jacobian], binding: Floats | None) -> Bools:
-    """The parameters that move only the location block, if they leave it unrestricted; else none."""
-    nuisance = np.ones(jacobians[0].n_free, bool)
+    """The parameters that move only thresholds, if they leave them unrestricted; else none."""
+    nuisance, thresholds = np.ones(jacobians[0].n_free, bool), jacobians[0].layout.threshold_slice
     for jacobian in jacobians:
         nuisance[jacobian.covariance_columns] = False
+        nuisance[jacobian.location_columns] &= ~np.delete(jacobian.location, thresholds, axis=0).any(axis=0)
     count = int(nuisance.sum())
     if count and binding is not None and len(binding):
         count = null_basis(binding[:, nuisance]).shape[1]
-    return nuisance & (count == sum(jacobian.layout.n_location for jacobian in jacobians))
+    return nuisance & (count == len(jacobians) * (thresholds.stop - thresholds.start))
 
 
 def _traces(variability: Gamma, weight: InverseArrow) -> Traces:

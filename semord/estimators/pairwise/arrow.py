@@ -5,7 +5,7 @@ variances. So H = [[A, Cᵀ], [C, D]] is an arrow: A is dense, C sparse and D di
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
@@ -95,13 +95,13 @@ class Arrow:
         result[columns[:, None], columns] += pairs.T @ (pairs * (self.diagonal / 2)[:, None])
         return result + result.T
 
-    def profiled_gram(self, jacobian: Jacobian, n_nuisance: int) -> Floats:
-        """``gram`` with the first ``n_nuisance`` moments profiled out."""
+    def profiled_gram(self, jacobian: Jacobian, nuisance: slice) -> Floats:
+        """``gram`` with the margins ``nuisance`` profiled out."""
         own, pairs = self._split_jacobian(jacobian)
         rows = self.margins @ own
         rows[:, jacobian.covariance_columns] += self.coupling.T @ pairs
-        root, signs = inverse_root(self.margins[:n_nuisance, :n_nuisance])
-        whitened = root.T @ rows[:n_nuisance]
+        root, signs = inverse_root(self.margins[nuisance, nuisance])
+        whitened = root.T @ rows[nuisance]
         return self.gram(jacobian) - (whitened.T * signs) @ whitened
 
     def split(self, rows: Floats) -> tuple[Floats, Floats]:
@@ -122,28 +122,28 @@ class Arrow:
 
 @dataclass(frozen=True, eq=False)
 class InverseArrow:
-    """H⁻¹ as a ``Weight`` on the scores; less the inverse of H's block for the first ``n_nuisance`` moments.
+    """H⁻¹ as a ``Weight`` on the scores; less the inverse of H's block for the margins ``nuisance``.
 
     The scores move by HΔ as θ moves, so this weight times their Jacobian is Δ. H need not be positive definite.
     """
 
     arrow: Arrow
-    n_nuisance: int = 0
+    nuisance: slice = field(default_factory=lambda: slice(0))
 
     def times(self, rows: Floats) -> Floats:
-        arrow, n, reciprocal = self.arrow, self.n_nuisance, self.arrow.reciprocal[:, None]
+        arrow, reciprocal = self.arrow, self.arrow.reciprocal[:, None]
         (own, pairs), (root, signs) = arrow.split(rows), self._schur_root
         solved = (root * signs) @ (root.T @ (own - arrow.coupling.T @ (reciprocal * pairs)))
         result = np.vstack([solved, reciprocal * (pairs - arrow.coupling @ solved)])
         root, signs = self._nuisance_root
-        result[:n] -= (root * signs) @ (root.T @ own[:n])
+        result[self.nuisance] -= (root * signs) @ (root.T @ own[self.nuisance])
         return result.T
 
     def whiten(self, rows: Floats) -> Floats:
         """Y with Y diag(``signs``) Yᵀ = rows W rowsᵀ."""
-        arrow, n, m = self.arrow, self.n_nuisance, len(self.arrow.margins)
+        arrow, n, m = self.arrow, len(self._nuisance_root[1]), len(self.arrow.margins)
         (own, pairs), result = arrow.split(rows), np.empty((n + rows.shape[1], len(rows)))
-        result[:n] = self._nuisance_root[0].T @ own[:n]
+        result[:n] = self._nuisance_root[0].T @ own[self.nuisance]
         scaled = np.multiply(pairs, arrow.reciprocal[:, None], out=result[n + m :])
         result[n : n + m] = self._schur_root[0].T @ (own - arrow.coupling.T @ scaled)
         scaled *= np.sqrt(abs(arrow.diagonal))[:, None]
@@ -165,7 +165,7 @@ class InverseArrow:
 
     @cached_property
     def _nuisance_root(self) -> tuple[Floats, Floats]:
-        return inverse_root(self.arrow.margins[: self.n_nuisance, : self.n_nuisance])
+        return inverse_root(self.arrow.margins[self.nuisance, self.nuisance])
 
 
 def inverse_root(matrix: Floats) -> tuple[Floats, Floats]:
