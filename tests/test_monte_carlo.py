@@ -104,6 +104,7 @@ def test_a_wrong_model_keeps_the_values_that_generated_the_data():
 
 def test_true_values_are_missing_rather_than_wrong():
     assert true_values(ORDINAL, MODEL, ordered=False).isna().all()
+    assert true_values(ORDINAL, MODEL, estimator="mml", link="logit").isna().all()
     assert true_values(FACTOR, MODEL, [50, 50], group=None).isna().all()
     given = true_values(ORDINAL, "f =~ a + l*b + c + d; e := 2*l", ordered=False, true_values={"l": 0.5, "a ~~ a": 2})
     assert given.dropna().to_dict() == {"f=~b": 0.5, "a~~a": 2, "e": 1}

@@ -67,8 +67,10 @@ def test_free_loadings_get_no_inference():
     assert result.tests().empty
     assert result.sample_statistics().cov.equals(EXAMPLES[3]["sample_cov"])
     assert "1 × common_part" in str(pickle.loads(pickle.dumps(result)))
-    with pytest.raises(semord.SemordError, match="no valid test"):
+    with pytest.raises(semord.SemordError, match="pulls free loadings"):
         semord.compare(result, fit_example(3, anti_ridge=1, model=EXAMPLES[3]["model"] + "; y1 ~~ y2"))
+    with pytest.raises(semord.SemordError, match="pulls free loadings"):
+        result.bootstrap(10, method="parametric")
 
 
 def test_comparisons_need_the_same_added_matrix(data):

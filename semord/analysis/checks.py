@@ -32,8 +32,9 @@ def convergence_notes(estimate: Estimate) -> list[Note]:
 def with_causes(verdict: list[Note], estimate: Estimate, complete: bool) -> list[Note]:
     """Add to the first note of a failed fit what caused the failure, and which ridge to try."""
     first = verdict[0]
-    # No ridge identifies a model, or meets constraints that contradict each other.
-    if (estimate.solution.converged and len(estimate.unidentified)) or _broken_constraints(estimate):
+    # No ridge identifies a model, or meets constraints that contradict each other; nor do the causes fit a sampler.
+    unidentified = estimate.solution.converged and len(estimate.unidentified)
+    if unidentified or _broken_constraints(estimate) or estimate.failure is not None or estimate.draws is not None:
         return verdict
     if estimate.draws is not None:
         return verdict

@@ -108,6 +108,8 @@ class Diagnosis:
         found = [f"{c.description} ({c.name}: {c.evidence})" for c in self.causes if c.applies]
         source = "Yuan & Bentler's (2017) causes"
         text = f"Of {source}, this fit shows {'; '.join(found)}." if found else f"None of {source} stands out."
+        if not found and not self.estimate.statistics:
+            text = f"Most of {source} concern sample moments, which this estimator does not compute."
         return f"{text} {self._remedy(complete)} See result.diagnostics()."
 
     def _remedy(self, complete: bool) -> str:

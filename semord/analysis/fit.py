@@ -65,6 +65,8 @@ class Fit:
         if not self.has_inference:
             cause = "is not identified" if self.converged else "did not converge"
             raise SemordError(f"{purpose} cannot be computed, because the model {cause}. See result.notes.")
+        if self.estimate.no_inference:
+            raise SemordError(f"{purpose} cannot be computed, because {self.estimate.no_inference}. See result.notes.")
 
     def linearization(self, purpose: str, advice: str) -> Linearization:
         """The estimate's own, or an error that says why ``purpose`` cannot do without it."""
@@ -108,7 +110,8 @@ def run(estimator: Estimator, problem: Problem, start: Floats | None = None) -> 
         improper = checks.improper_notes(estimate.model, estimate.theta)
         verdict = checks.convergence_notes(estimate) + unidentified + improper
         if improper or not estimate.solution.converged:
-            verdict = checks.with_causes(verdict, estimate, complete=problem.sample.missing != "fiml")
+            complete = problem.sample.missing != "fiml" or all(group.complete for group in problem.sample.groups)
+            verdict = checks.with_causes(verdict, estimate, complete)
         verdict += checks.constraint_notes(estimate)
     notes = *verdict, *problem.sample.notes, *problem.model.table.notes, *estimate.notes
     return Fit(estimator, problem, estimate, not unidentified, not improper, notes)

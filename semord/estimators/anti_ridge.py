@@ -109,8 +109,9 @@ class ShiftedEstimate(Estimate):
     def information(self) -> Floats | None:
         return self._inner.information()
 
-    def difference(self, restricted: Any) -> Any:
-        raise SemordError(f"Fits with a common_part and free loadings have no valid test. {_INSTEAD}")
+    @property
+    def no_inference(self) -> str:
+        return "the anti-ridge pulls free loadings towards common_part"
 
     @property
     def _inner(self) -> LossEstimate:

@@ -182,6 +182,11 @@ class Estimate:
         """What score tests and standardized residuals need, if the estimator minimizes a loss on the moments."""
         return None
 
+    @property
+    def no_inference(self) -> str | None:
+        """Why no interval or test is valid although the fit succeeded, as a clause that follows "because"."""
+        return None
+
     def fitted_matrices(self) -> list[tuple[Floats | None, Floats]]:
         """Each group's sample covariances, if there are any, and implied ones, as the estimator works with them."""
         samples = [own.moments.cov for own in self.statistics] or [None] * len(self.model.groups)

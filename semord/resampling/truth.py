@@ -92,6 +92,8 @@ def _in_order(population: CompiledModel, groups: tuple[Hashable, ...]) -> Compil
 def _obstacle(population: ParameterTable, table: ParameterTable) -> str | None:
     if len(population.groups) != len(table.groups):
         return "the model and the population have different numbers of groups"
+    if table.variables.ordinal and table.options.residual_variance != 1:
+        return "its residuals are normal, and the model's are logistic"
     theirs, ours = population.variables, table.variables
     if strangers := [name for name in ours.observed + ours.conditioned if name not in theirs.observed]:
         return f"the population lacks {listing(strangers)}"
