@@ -9,7 +9,7 @@ from semord._arrays import Floats, Ints
 from semord.errors import Note
 from semord.estimators.marginal.derivatives import pattern_scores
 from semord.estimators.marginal.objective import MarginalPoint
-from semord.estimators.marginal.quadrature import Rule
+from semord.estimators.marginal.quadrature import MOST_NODES, Rule
 from semord.estimators.marginal.response import ResponseModel
 
 # Three decimals are printed.
@@ -43,12 +43,14 @@ def refine(point: MarginalPoint, covariance: Floats, grow: bool) -> tuple[list[R
 def accuracy_notes(error: Error, rules: Sequence[Rule]) -> tuple[Note, ...]:
     if max(error) <= TOLERANCE:
         return ()
-    more = int(np.median(np.concatenate([rule.finer().finer().sizes for rule in rules])))
-    estimates = f"by up to {error.estimates:.1g}" if error.estimates > TOLERANCE else "in no printed digit"
+    most = max(int(rule.sizes.max()) for rule in rules)
+    more = min(max(int(rule.finer().sizes.max()) for rule in rules), MOST_NODES[rules[0].centres.shape[1]])
+    estimates = f"by up to {error.estimates:.4f}" if error.estimates > TOLERANCE else "in no printed digit"
+    retry = f"ask for nodes={more}, which takes longer, or " if more > most else ""
     text = (
         f"The integration is less precise than the three decimals that are printed: more nodes change the "
-        f"log-likelihood by about {error.log_likelihood:.1g}, and the estimates {estimates}. If that matters, ask for "
-        f'more, as in nodes={more}, which takes longer; or use estimator="pml", which needs no integration.'
+        f"log-likelihood by about {error.log_likelihood:.4f}, and the estimates {estimates}. If that matters, {retry}"
+        'use estimator="pml", which needs no integration.'
     )
     return (Note(text, warn=True),)
 

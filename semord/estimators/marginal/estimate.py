@@ -1,7 +1,7 @@
 """Inference at the maximum of the marginal likelihood."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, Self
 
@@ -100,7 +100,7 @@ class MarginalEstimate(Estimate):
     def difference(self, restricted: Self) -> Test:
         """The likelihood ratio; with a sandwich, divided by its estimated mean (Satorra & Bentler 2001)."""
         larger, smaller = self._deviance(), restricted._deviance()
-        raw = raw_difference(larger, smaller)
+        raw = replace(raw_difference(larger, smaller), name="likelihood_ratio")
         if not self.sandwich or raw.df <= 0:
             return raw
         trace = float(np.vdot(self.bread.matrix, self.meat) - np.vdot(restricted.bread.matrix, restricted.meat))

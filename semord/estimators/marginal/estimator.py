@@ -67,9 +67,7 @@ class MML:
         groups, link = problem.sample.groups, LINKS[self.link]
         dimensions = max(own.n_dimensions for own in response_models(problem.model, link))
         if dimensions and self.nodes and self.nodes > MOST_NODES[dimensions]:
-            raise SemordError(
-                f"With {dimensions} factors to integrate over, nodes= is at most {MOST_NODES[dimensions]}."
-            )
+            raise SemordError(f"For this number of factors, nodes= is at most {MOST_NODES[dimensions]}.")
         patterns = [distinct_patterns(group)[0] for group in groups]
         layout = problem.model.layout
         size = layout.n_ordinal * (layout.most_thresholds + 2 + dimensions + layout.n_covariates)

@@ -14,11 +14,11 @@ from semord.estimators.marginal.accuracy import accuracy_notes, refine
 from semord.estimators.marginal.objective import MarginalPoint
 from semord.estimators.marginal.patterns import Patterns
 from semord.estimators.marginal.quadrature import Rule, adapted_rule
-from semord.estimators.marginal.response import ResponseModel
+from semord.estimators.marginal.response import ResponseModel, response_models
 from semord.estimators.search import minimize_losses
 from semord.inference.information import invert
-from semord.model.compiled import CompiledModel
-from semord.model.scaling import orient_factors
+from semord.model.compiled import CompiledModel, stated_values
+from semord.model.scaling import markers, orient_factors, release_markers, restore_markers
 from semord.model.starts import starting_values
 from semord.optimize import Iteration, Solution, minimize
 
@@ -63,36 +63,48 @@ class Likelihood:
 
     def maximize(self, theta: Floats, identified: bool) -> Maximum:
         """Get near with few nodes, then go on with as many as it takes. Without a unique maximum, near will do."""
-        history, notes, near = list[Iteration](), tuple[Note, ...](), False
+        history, near = list[Iteration](), False
         for number in range(2 * _ROUNDS):
-            point = self._adapted(orient_factors(self.model, theta))
-            metric, rules, final = point.information(), point.rules, identified and (near or number >= _ROUNDS)
-            if final:
-                rules, notes = self._precise(point, metric)
-            objective = partial(MarginalPoint, self.responses, rules, metric=metric)
-            solution = minimize(objective, point.theta, self.model.restrictions, _ITERATIONS)
+            final = identified and (near or number >= _ROUNDS)
+            (solution, rules, notes), gain = self._round(orient_factors(self.model, theta), final)
             history, theta = [*history, *solution.history], solution.x
-            gain = abs(solution.history[0].value - solution.value) * point.nobs if solution.history else 0.0
+            solution = replace(solution, history=tuple(history))
             if obstacles := self._obstacles(theta):
-                return Maximum(replace(solution, converged=False, history=tuple(history)), rules, obstacles)
-            near = near or gain < 10 * _SETTLED
-            oriented = orient_factors(self.model, theta) is theta
-            if gain < _SETTLED and oriented and ((final and solution.converged) or not identified):
-                return Maximum(replace(solution, converged=True, history=tuple(history)), rules, notes)
-            if final and not solution.history:
+                return Maximum(replace(solution, converged=False), rules, obstacles)
+            settled = gain < _SETTLED and orient_factors(self.model, theta) is theta
+            if settled and ((final and solution.converged) or not identified):
+                return Maximum(replace(solution, converged=True), rules, notes)
+            if final and not gain:
                 break
-        return Maximum(replace(solution, converged=False, history=tuple(history)), rules, ())
+            if not solution.converged and not final:
+                theta = self._past_markers(theta)
+            near = near or (gain < 10 * _SETTLED and solution.converged)
+        return Maximum(replace(solution, converged=False), rules, ())
 
-    def _adapted(self, theta: Floats) -> MarginalPoint:
+    def _round(self, theta: Floats, precise: bool) -> tuple[Maximum, float]:
+        """Adapt the nodes at θ, and maximize with them. Also returns the log-likelihood that was gained."""
         phis = [response.at(theta) for response in self.responses]
-        return MarginalPoint(self.responses, list(map(adapted_rule, self.responses, phis, self.patterns)), theta)
+        rules, notes = list(map(adapted_rule, self.responses, phis, self.patterns)), tuple[Note, ...]()
+        point = MarginalPoint(self.responses, rules, theta)
+        if precise:
+            covariance = invert(point.information() * point.nobs, self.model.equality_jacobian(theta)).matrix
+            rules = [rule.with_sizes(self.nodes or rule.sizes) for rule in rules]
+            rules, error = refine(replace(point, rules=rules), covariance, grow=not self.nodes)
+            notes = accuracy_notes(error, rules)
+        objective = partial(MarginalPoint, self.responses, rules, lent=point.informations, near=precise)
+        solution = minimize(objective, theta, self.model.restrictions, _ITERATIONS)
+        gain = abs(solution.history[0].value - solution.value) * point.nobs if solution.history else 0.0
+        return Maximum(solution, rules, notes), gain
 
-    def _precise(self, point: MarginalPoint, metric: Floats) -> tuple[list[Rule], tuple[Note, ...]]:
-        if self.nodes:
-            point = replace(point, rules=[rule.with_sizes(self.nodes) for rule in point.rules])
-        covariance = invert(metric * point.nobs, self.model.equality_jacobian(point.theta)).matrix
-        rules, error = refine(point, covariance, grow=not self.nodes)
-        return rules, accuracy_notes(error, rules)
+    def _past_markers(self, theta: Floats) -> Floats:
+        """A round with the markers set free: in the user's scaling a weak one creeps, and cannot change its sign."""
+        if not markers(self.model.table) or self.model.restrictions is not None:
+            return theta
+        released = release_markers(self.model)
+        free = replace(self, model=released, responses=response_models(released, self.responses[0].link))
+        start = stated_values(self.model.table, theta)[released.table.first_rows]
+        restored = restore_markers(self.model, released, free._round(start, False)[0].solution.x)
+        return restored if self._is_usable(restored) else theta
 
     def _is_usable(self, theta: Floats, steepest: float = _STEEPEST) -> bool:
         phis = [response.at(theta) for response in self.responses]
@@ -126,5 +138,7 @@ def _steepness(response: ResponseModel, phi: Floats) -> Floats:
 
 
 def _is_collapsing(response: ResponseModel, theta: Floats) -> bool:
-    """Whether θ is so near a singular covariance matrix of the factors that a small change leads beyond it."""
-    return not np.isfinite(response.curvature(theta, np.ones(response.at(theta).size))).all()
+    """Whether a dimension is about to vanish, or a small change of θ leaves the factors no covariance matrix."""
+    phi = response.at(theta)
+    reach = abs(phi[:, response.loadings]).max(axis=0)
+    return bool(((reach > 0) & (reach < 1e-3)).any() or np.isnan(response.curvature(theta, np.ones(phi.size))).any())

@@ -16,13 +16,19 @@ from semord.estimators.marginal.response import ResponseModel
 class MarginalPoint:
     """An ``optimize.Point``. The nodes stay where ``rules`` put them, so the derivatives are those of ``value``.
 
-    ``metric`` is the positive definite matrix that shapes the optimizer's steps.
+    Attributes
+    ----------
+    lent
+        The ``informations`` of a nearby point with fewer nodes, which are good enough to shape a step.
+    near
+        Whether the maximum is near, so that steps do better with the curvature of φ than without it.
     """
 
     responses: Sequence[ResponseModel]
     rules: Sequence[Rule]
     theta: Floats
-    metric: Floats | None = None
+    lent: Sequence[Floats] = ()
+    near: bool = False
 
     @cached_property
     def nobs(self) -> float:
@@ -50,16 +56,23 @@ class MarginalPoint:
     def gradient(self) -> Floats:
         return -np.sum(list(map(np.matmul, self._totals(1), self.jacobians)), axis=0) / self.nobs
 
+    @cached_property
+    def informations(self) -> list[Floats]:
+        """Each group's observed information in φ."""
+        return list(map(observed_information, self.responses, self.phis, self.rules))
+
     def hessian(self) -> Floats:
-        total = np.zeros((len(self.theta), len(self.theta)))
-        groups = zip(self.responses, self.phis, self.rules, self.jacobians, self._totals(1), strict=True)
-        for response, phi, rule, jacobian, gradient in groups:
-            total += jacobian.T @ observed_information(response, phi, rule) @ jacobian
-            total -= response.curvature(self.theta, gradient)
-        return total / self.nobs
+        return self._chained(self.informations, True)
 
     def information(self) -> Floats:
-        return positive_part(self.hessian()) if self.metric is None else self.metric
+        return _positive_part(self._chained(self.lent or self.informations, self.near))
+
+    def _chained(self, informations: Sequence[Floats], with_curvature: bool) -> Floats:
+        total = np.sum([j.T @ own @ j for j, own in zip(self.jacobians, informations, strict=True)], axis=0)
+        if with_curvature:
+            for response, gradient in zip(self.responses, self._totals(1), strict=True):
+                total -= response.curvature(self.theta, gradient)
+        return total / self.nobs
 
     def meat(self) -> Floats:
         """The sum over the cases of the outer products of their scores."""
@@ -73,11 +86,11 @@ class MarginalPoint:
         return [rule.patterns.counts @ own[part] for rule, own in zip(self.rules, self.by_pattern, strict=True)]
 
 
-def positive_part(hessian: Floats) -> Floats:
-    """The matrix with its negative eigenvalues mirrored, in units in which the diagonal is 1."""
+def _positive_part(hessian: Floats) -> Floats:
+    """The matrix with its negative eigenvalues mirrored and its zero ones lifted, in units in which the diagonal is 1."""
     if not np.isfinite(hessian).all():
         return hessian
     scale = np.sqrt(abs(hessian.diagonal()) + 1e-200)
     values, vectors = np.linalg.eigh(hessian / np.outer(scale, scale))
     vectors *= scale[:, None]
-    return (vectors * abs(values)) @ vectors.T
+    return (vectors * np.maximum(abs(values), 1e-12)) @ vectors.T

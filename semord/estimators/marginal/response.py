@@ -12,6 +12,7 @@ import numpy as np
 from semord._arrays import Floats, Ints, chunks
 from semord.errors import ModelError, listing
 from semord.estimators.marginal.links import Link
+from semord.model.algebra import SYMMETRIC
 from semord.model.compiled import CompiledModel
 from semord.model.group import GroupModel, GroupState
 from semord.model.table import Parameter, ParameterTable
@@ -82,7 +83,7 @@ class ResponseModel:
     def jacobian(self, theta: Floats) -> Floats:
         """∂φ/∂θ (φ.size, n_free). φ is cheap and nearly multilinear, so central differences give ten digits."""
         columns = self._columns(None)
-        shifts = _shifts(theta, 1e-5)[columns]
+        shifts = self._shifts(theta, 1e-5)[columns]
         up, down = self._flat(np.concatenate([theta + shifts, theta - shifts])).reshape(2, len(columns), self._size)
         result = np.zeros((self._size, len(theta)))
         result[:, columns] = (up - down).T / (2 * shifts.sum(axis=1))
@@ -91,7 +92,7 @@ class ResponseModel:
     def curvature(self, theta: Floats, gradient: Floats) -> Floats:
         """Σₖ gₖ ∂²φₖ/∂θ∂θᵀ, by second differences."""
         first, second = self._bent_pairs
-        shifts, result = _shifts(theta, 3e-4), np.zeros((len(theta), len(theta)))
+        shifts, result = self._shifts(theta, 3e-4), np.zeros((len(theta), len(theta)))
         for part in chunks(len(first), 16 * len(self.group.template)):
             i, j = first[part], second[part]
             both, apart = shifts[i] + shifts[j], shifts[i] - shifts[j]
@@ -107,6 +108,16 @@ class ResponseModel:
     def _flat(self, thetas: Floats) -> Floats:
         parts = [self.at(thetas[part]) for part in chunks(len(thetas), 4 * len(self.group.template))]
         return np.concatenate(parts) if parts else np.empty(0)
+
+    def _shifts(self, theta: Floats, share: float) -> Floats:
+        return np.diag(share * (abs(theta) + self._least_sizes))
+
+    @cached_property
+    def _least_sizes(self) -> Floats:
+        """A variance's steps are relative, because a weak marker makes it tiny."""
+        cells = zip(self.group.cells, self.group.free.tolist(), strict=True)
+        variances = [k for (name, i, j), k in cells if name in SYMMETRIC and i == j]
+        return np.where(np.isin(np.arange(self.group.n_free), variances), 1e-9, 0.01)
 
     def _columns(self, matrices: tuple[str, ...] | None) -> Ints:
         """The entries of θ that stand in these matrices, or in any."""
@@ -170,10 +181,6 @@ def _dependence(row: Parameter, table: ParameterTable) -> str | None:
         return None
     default = "" if row.user else f", or fix this default at zero: {row.lhs} ~~ 0*{row.rhs}"
     return f"the model has the residual covariance {row.text}. {_USE_PML}{default}"
-
-
-def _shifts(theta: Floats, share: float) -> Floats:
-    return np.diag(share * (abs(theta) + 0.01))
 
 
 def _cholesky(cov: Floats) -> Floats:
