@@ -106,13 +106,17 @@ def _frame(compared: pd.DataFrame, fits: list[Fit], variant: str | None) -> pd.D
     def measure(name: str) -> list[float]:
         return [fit.measures.get(name, math.nan) for fit in fits]
 
-    frame.insert(2, "chisq_scaled", measure("chisq_scaled"))
+    corrected = [test for fit in fits if len(fit.tests) > 1 and (test := fit.estimate.headline)]
+    if len(corrected) == len(fits):
+        frame.insert(2, "chisq_scaled", [test.statistic for test in corrected])
+        if [test.df for test in corrected] != frame["df"].tolist():
+            frame.insert(3, "df_scaled", [test.df for test in corrected])
     for index in ("cfi", "rmsea") if variant else ():
         frame[index] = measure(index + _SUFFIXES[str(variant)])
         frame[f"delta_{index}"] = frame[index].diff()
     frame["srmr"] = measure("srmr")
     order = [name for name in frame if name not in ("aic", "bic")] + ["aic", "bic"]
-    absent = [name for name in ("chisq", "chisq_scaled", "srmr", "aic", "bic") if frame[name].isna().all()]
+    absent = [name for name in ("chisq", "srmr", "aic", "bic") if frame[name].isna().all()]
     return frame[order].drop(columns=absent)
 
 

@@ -69,7 +69,7 @@ def _coefficients(
         if link != "probit":
             total = implied.correlations[block]
     elif link == "probit":
-        true = float(weights @ implied.score_cov(chosen, np.outer(loadings, loadings)) @ weights)
+        true = float(weights @ observed.score_cov(chosen, np.outer(loadings, loadings)) @ weights)
         total, answers = observed.score_cov(chosen, observed.correlations[block]), items.answer_cov[block]
     else:
         true = _logistic_true_variance(items, chosen, factor, weights)

@@ -58,6 +58,4 @@ def _correlation_gaps(statistics: Statistics, implied: Floats) -> Floats:
 
 def _standard_errors(fit: Fit) -> list[Floats]:
     linear = fit.linearization("Standardized residuals", 'Use kind="correlation".')
-    parts = zip(residual_variances(linear), linear.slopes, fit.sample.groups, strict=True)
-    # Γ is that of √N times the moments, also where the statistic's multiplier is N - 1.
-    return [np.where(fit.table.fixed_moments, 0.0, np.sqrt(own * slope.n / group.nobs)) for own, slope, group in parts]
+    return [np.where(fit.table.fixed_moments, 0.0, np.sqrt(own)) for own in residual_variances(linear)]

@@ -38,6 +38,11 @@ class Scorer:
         slopes = np.vstack([matrix("raw_slopes"), matrix("structural_slopes")[own]])
         return np.vstack([matrix("mean"), matrix("structural_mean")[own]])[:, 0] + covariates @ slopes.T
 
+    def latent_means(self, observed: Floats) -> Floats:
+        """What a mean structure would make of the factors' means, given the observed variables' own."""
+        paths, m = self.state.matrix("B"), self.n_latent
+        return np.linalg.solve(np.eye(m) - paths[:m, :m], paths[:m, m:] @ observed[self._inner])
+
     def bounds(self, codes: Ints) -> tuple[Floats, Floats]:
         """The interval (n, ordinal) in which each answer puts its latent response."""
         layout = self.state.model.layout
@@ -116,10 +121,15 @@ class Scorer:
                 "with a single ordinal indicator, use that item itself."
             )
 
+    @cached_property
+    def _inner(self) -> Ints:
+        """The observed variables that follow the factors in B and Ψ."""
+        placement = self.state.model.placement
+        return np.array([placement.observed[name] for name in list(placement.structural)[self.n_latent :]], np.intp)
+
     def _equations(self) -> tuple[Floats, Floats, Floats]:
         """Each observed variable's direct paths from the factors and from the others, and the residuals' covariance."""
-        placement, matrix, m = self.state.model.placement, self.state.matrix, self.n_latent
-        inner = np.array([placement.observed[name] for name in list(placement.structural)[m:]], np.intp)
+        inner, matrix, m = self._inner, self.state.matrix, self.n_latent
         direct, residual = matrix("Lambda").copy(), matrix("Theta").copy()
         direct[inner], residual[np.ix_(inner, inner)] = matrix("B")[m:], matrix("Psi")[m:, m:]
         paths = np.zeros_like(residual)

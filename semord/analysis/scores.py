@@ -56,7 +56,13 @@ def _score_group(fit: Fit, group: int, cases: GroupSample, method: str | None) -
     _require_method(fit, method)
     scorer = Scorer(fit.model.groups[group].at(fit.theta), len(fit.table.roles.latent))
     means, values = scorer.means(cases.values[:, p - o :]), cases.values[:, : p - o]
-    deviations = values - means[:, o:p] if layout.means else _centred(fit, group, values)
+    if layout.means:
+        deviations = values - means[:, o:p]
+    else:
+        centre, unit = _sample_scale(fit, group)
+        deviations = (values - centre) / unit
+        if layout.variances:
+            means[:, p:] += scorer.latent_means(centre)
     deviations = deviations / scorer.state.matrix("Delta").diagonal()[o:]
     if method == "bartlett":
         shifts, variances = scorer.bartlett(deviations)
@@ -77,9 +83,9 @@ def _require_method(fit: Fit, method: str | None) -> None:
         raise SemordError(f'method="{method}" is for continuous items. With ordinal ones, use method="mode".')
 
 
-def _centred(fit: Fit, group: int, values: Floats) -> Floats:
-    """Without a mean structure, centre at the fitted sample's means; in a correlation structure, divide by its SDs."""
-    fitted, count = fit.sample.groups[group], values.shape[1]
+def _sample_scale(fit: Fit, group: int) -> tuple[Floats, Floats | float]:
+    """The fitted sample's means, for a model without its own, and its SDs, for a correlation structure."""
+    fitted, count = fit.sample.groups[group], fit.model.layout.n_continuous
     if fitted.cov is None:
         mean, sd = np.nanmean(fitted.values[:, :count], axis=0), np.nanstd(fitted.values[:, :count], axis=0)
     elif fitted.mean is None:
@@ -89,4 +95,4 @@ def _centred(fit: Fit, group: int, values: Floats) -> Floats:
         )
     else:
         mean, sd = fitted.mean, np.sqrt(fitted.cov.diagonal() * (1 - fit.sample.rescale / fitted.nobs))
-    return (values - mean) / (1.0 if fit.model.layout.variances else sd)
+    return mean, 1.0 if fit.model.layout.variances else sd

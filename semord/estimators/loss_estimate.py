@@ -180,7 +180,8 @@ class LossEstimate(Estimate):
         parts = zip(self.objective.weights, self.objective.jacobians, self.objective.points, strict=True)
         slopes = tuple(Slope(n, jacobian, point.gradient, point.weight) for n, jacobian, point in parts)
         robust = self.sandwich or not self.efficient
-        return Linearization(slopes, self.expected.matrix, self.spreads, self.scores if robust else None)
+        share = self.n / sum(own.nobs for own in self.statistics)
+        return Linearization(slopes, share, self.expected.matrix, self.spreads, self.scores if robust else None)
 
     def spreads(self) -> Sequence[Spread]:
         """Each group's Γ under the estimator's own assumptions."""

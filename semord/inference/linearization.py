@@ -39,6 +39,8 @@ class Linearization:
 
     Attributes
     ----------
+    share
+        Σn over the number of cases: 1, or (N - G)/N for least squares.
     inverse
         M, the inverse of ΣnΔᵀWΔ under the constraints.
     spreads
@@ -48,6 +50,7 @@ class Linearization:
     """
 
     slopes: tuple[Slope, ...]
+    share: float
     inverse: Floats
     spreads: Callable[[], Sequence[Spread]]
     scores: Callable[[], Sequence[Gamma]] | None
@@ -63,7 +66,7 @@ class Linearization:
 
 
 def residual_variances(linear: Linearization) -> list[Floats]:
-    """Each group's diagonal of PΓPᵀ/n with P = I - ΔMΔᵀWn: the variances of s - σ (Maydeu-Olivares 2017).
+    """Each group's diagonal of PΓPᵀ/N with P = I - ΔMΔᵀWn: the variances of s - σ (Maydeu-Olivares 2017).
 
     They are exactly 0 for the moments that the model reproduces by construction.
     """
@@ -74,7 +77,7 @@ def residual_variances(linear: Linearization) -> list[Floats]:
     for (slope, spread, _), product in zip(groups, products, strict=True):
         own, jacobian = spread.diagonal / slope.n, slope.jacobian.dense()
         variances = own + np.einsum("mk,km->m", jacobian, covariance @ jacobian.T - 2 * linear.inverse @ product)
-        result.append(np.where(variances <= 1e-9 * own, 0.0, variances))
+        result.append(np.where(variances <= 1e-9 * own, 0.0, variances * linear.share))
     return result
 
 

@@ -3,6 +3,7 @@
 With g the gradient, the efficient score is s = nDᵀg and its information V = nDᵀWD - CMCᵀ for C = nDᵀWΔ. Then sᵀV⁻¹s
 estimates the fall of the raw statistic, and -V⁻¹s the change (Sörbom 1989; Saris, Satorra & Sörbom 1987). Where W does
 not invert Γ, s has the covariance B of a sandwich instead of V (Satorra 1989; Boos 1992).
+As in lavaan, V counts N cases even where the gradient counts N - G.
 """
 
 from collections.abc import Mapping, Sequence
@@ -82,6 +83,7 @@ class ScoreTests:
                 spread = ((rows @ self._transposed_factors[group]) ** 2).sum(axis=1)
             shared = follow @ self._meat - 2 * slope.n * (rows @ self._score_jacobians[group])
             variance = slope.n * spread + _row_products(shared, follow)
+        information = information / self.linear.share
         return Singles(score**2 / information, -score / information, score**2 / variance)
 
     def joint(self, directions: Mapping[int, Floats]) -> Joint:
@@ -99,7 +101,7 @@ class ScoreTests:
                 shared = rows @ self._score_jacobians[group] @ follow.T
                 covariance += slope.n * (self._scores[group].times(rows) @ rows.T - shared - shared.T)
             covariance /= units
-        return Joint(score / scale, (own - follow @ cross.T) / units, covariance)
+        return Joint(score / scale, (own - follow @ cross.T) / (units * self.linear.share), covariance)
 
     @cached_property
     def _gradient(self) -> Floats:

@@ -9,7 +9,7 @@ from semord.report.cells import grid
 from semord.report.document import Alert, Block, Document, Facts, Notes
 from semord.report.names import difference_test_name
 
-_TESTS = ["df", "chisq", "chisq_scaled", "chisq_diff", "df_diff", "pvalue"]
+_TESTS = ["df", "chisq", "chisq_scaled", "df_scaled", "chisq_diff", "df_diff", "pvalue"]
 _FREED = {"~1": ("item intercepts", "factor means"), "~~": ("residual variances", "factor variances")}
 _MOST_SHOWN = 5
 
