@@ -165,6 +165,23 @@ def test_ordinal_tests_are_near_the_scaled_ones(likert, ordinal):
     assert "Bootstrap p-value" in repr(boot)
 
 
+def test_marginal_ml_draws_with_its_own_link_and_compares_likelihoods():
+    frame, options = semord.datasets.lsat7(), {"estimator": "mml", "link": "logit", "std_lv": True}
+    larger, rasch = (semord.fit(f"f =~ Q1 + {a}Q2 + {a}Q3 + Q4", frame, **options) for a in ("", "a*"))
+    boot = rasch.bootstrap(8, method="parametric", seed=1)
+    assert boot.compare(larger).chisq_diff == pytest.approx(semord.compare(larger, rasch).chisq_diff.iloc[1])
+    shares = np.mean([boot._run.scheme.sample(k).groups[0].codes for k in range(100)], axis=(0, 1))
+    np.testing.assert_allclose(shares, frame.mean()[:4], atol=0.005)
+
+
+def test_instruments_studentize_with_the_sandwich_and_have_no_comparison(school):
+    plain, sandwich = (semord.fit(CFA, school, estimator="miiv", se=se) for se in ("standard", "sandwich"))
+    pd.testing.assert_frame_equal(*(own.bootstrap(4, seed=1).parameters("t") for own in (plain, sandwich)))
+    restricted = semord.fit(CFA, school, estimator="miiv", se="standard", orthogonal=True)
+    with pytest.raises(semord.SemordError, match="no test that compares"):
+        restricted.bootstrap(2, method="bollen_stine").compare(plain)
+
+
 def test_comparisons_that_make_no_sense(school):
     larger, restricted = semord.fit(CFA, school), semord.fit(CFA, school, orthogonal=True)
     other = semord.fit("visual =~ x1 + x2 + x4\ntextual =~ x3 + x5 + x6", school)

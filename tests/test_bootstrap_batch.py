@@ -23,7 +23,7 @@ def items(likert):
 
 
 def both_ways(result, count, kind=None, scheme=schemes.nonparametric):
-    refitter = replace(Refitter.of(result._fit), with_chisq=True, studentize=True, kind=kind)
+    refitter = replace(Refitter.of(result._fit), with_statistics=True, studentize=True, kind=kind)
     assert refitter.batched
     samples = scheme(result._fit, 3)
     return refitter.refit(samples, range(count)), replace(refitter, batched=False).refit(samples, range(count))
@@ -31,7 +31,7 @@ def both_ways(result, count, kind=None, scheme=schemes.nonparametric):
 
 def assert_same(batched, single):
     np.testing.assert_array_equal(batched.outcomes, single.outcomes)
-    for name in "rows", "chisq", "errors":
+    for name in "rows", "chisq", "deviance", "errors":
         np.testing.assert_allclose(getattr(batched, name), getattr(single, name), rtol=2e-5, atol=2e-6, err_msg=name)
 
 

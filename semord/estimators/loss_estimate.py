@@ -111,6 +111,10 @@ class LossEstimate(Estimate):
     def chisq(self) -> float:
         return self.raw.statistic
 
+    @property
+    def deviance(self) -> float:
+        return self.raw.statistic
+
     @cached_property
     def traces(self) -> Traces:
         return residual_traces(self.pieces, self.expected.matrix)

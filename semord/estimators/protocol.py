@@ -143,6 +143,11 @@ class Estimate:
         """The raw statistic, for a comparison's table."""
         return self.tests[0].statistic if self.tests else np.nan
 
+    @property
+    def deviance(self) -> float:
+        """What was minimized, scaled so that the difference between nested models is their raw test statistic."""
+        return np.nan
+
     @cached_property
     def criteria(self) -> dict[str, float]:
         """The log-likelihood and information criteria, if there are any; they belong in ``measures`` too."""

@@ -70,9 +70,11 @@ class Run:
     @cached_property
     def test(self) -> DrawnTest | None:
         """The test of fit, if the model holds in the draws."""
-        if not self.refitter.with_chisq:
+        if not self.refitter.with_statistics:
             return None
-        return _drawn_test(self.fit.estimate.chisq, self.fit.estimate.df, self.refits.chisq[self.used])
+        with numerics(self.fit.model.layout.size):
+            observed, df = self.fit.estimate.chisq, self.fit.estimate.df
+        return None if math.isnan(observed) else _drawn_test(observed, df, self.refits.chisq[self.used])
 
     @cached_property
     def notes(self) -> tuple[Note, ...]:
@@ -135,7 +137,7 @@ class Run:
             if self.refitter.studentize and kind is None:
                 errors = self.refits.errors[self.used]
             else:
-                refitter = replace(self.refitter, with_chisq=False, studentize=True, kind=kind)
+                refitter = replace(self.refitter, with_statistics=False, studentize=True, kind=kind)
                 errors = self._again(refitter, "Studentizing").errors
             own = robust_errors(fit.model, fit.theta[None], fit.estimate.robust_covariance[None], kind)[0]
             self._known_pivots[kind] = (self.values(kind) - self.estimates(kind)) / errors, own
@@ -160,18 +162,21 @@ class Run:
         self.require_draws()
         with numerics(larger.model.layout.size):
             larger = aligned(larger, self.fit)
-            if (df := self.fit.estimate.df - larger.estimate.df) <= 0:
+            if (df := larger.estimate.n_parameters - self.fit.estimate.n_parameters) <= 0:
                 raise SemordError(
                     "Bootstrap the model with more degrees of freedom, and pass the one with fewer: "
                     "restricted.bootstrap(...).compare(larger)."
                 )
             if not is_nested(self.fit, larger):
                 raise SemordError("The bootstrapped model is not nested in the other, so there is no difference test.")
-            observed = self.fit.estimate.chisq - larger.estimate.chisq
-        if not self.refitter.with_chisq or math.isnan(observed):
-            raise SemordError("This estimator has no test statistic to compare the models by.")
-        others = self._again(replace(Refitter.of(larger), with_chisq=True), "Larger model")
-        test = _drawn_test(observed, df, (self.refits.chisq[self.used] - others.chisq)[self._counts(others)])
+            observed = self.fit.estimate.deviance - larger.estimate.deviance
+        if math.isnan(observed):
+            raise SemordError(f'estimator="{larger.estimator.name}" has no test that compares two models.')
+        if observed < -1e-6:
+            raise SemordError("The larger model fits worse, so it ended in a local minimum. Give it start() values.")
+        others = self._again(replace(Refitter.of(larger), with_statistics=True), "Larger model")
+        differences = np.maximum(self.refits.deviance[self.used] - others.deviance, 0.0)
+        test = _drawn_test(max(observed, 0.0), df, differences[self._counts(others)])
         lost = self.count - test.n_draws
         notes = [
             Note(f"In {lost} of {self.count} draws a model gave no statistic.", lost > _TOLERABLE_LOSS * self.count)
@@ -207,7 +212,7 @@ class Run:
     def _jackknife(self) -> tuple[Jackknife, Refits]:
         scheme, refitter = (
             Jackknife.of(self.fit.sample, self.seed),
-            replace(self.refitter, with_chisq=False, studentize=False),
+            replace(self.refitter, with_statistics=False, studentize=False),
         )
         return scheme, _refit_all(refitter, scheme, range(len(scheme.blocks)), "Jackknife", self.jobs)
 
@@ -228,8 +233,7 @@ def bootstrap(fit: Fit, n: int, method: str, seed: Any, improper: str, studentiz
     fit.require_inference("A bootstrap")
     with numerics(fit.model.layout.size):
         scheme = METHODS[method](fit, seed)
-        with_chisq = method != "nonparametric" and not math.isnan(fit.estimate.chisq)
-    refitter = replace(Refitter.of(fit), with_chisq=with_chisq, studentize=bool(studentize))
+    refitter = replace(Refitter.of(fit), with_statistics=method != "nonparametric", studentize=bool(studentize))
     refits = _refit_all(refitter, scheme, range(count), "Bootstrap", jobs)
     return Run(fit, method, seed, keep_improper, scheme, refitter, refits, jobs)
 

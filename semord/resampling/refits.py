@@ -52,8 +52,8 @@ class Refits:
     merged
         Whether empty categories were merged.
     rows : (samples, rows of the table)
-    chisq
-        The raw statistic.
+    chisq, deviance
+        The raw statistic of fit, and what compares nested models.
     errors : (samples, rows + definitions)
         Robust standard errors.
     """
@@ -62,6 +62,7 @@ class Refits:
     merged: Bools
     rows: Floats
     chisq: Floats
+    deviance: Floats
     errors: Floats
 
     @staticmethod
@@ -92,7 +93,7 @@ class Refitter:
     fitted: CompiledModel
     rows: Floats
     batched: bool
-    with_chisq: bool = False
+    with_statistics: bool = False
     studentize: bool = False
     kind: str | None = None
     _forms: dict[bytes, "_Form | None"] = field(default_factory=dict, init=False)
@@ -113,7 +114,7 @@ class Refitter:
         """Fit the samples with these numbers: in batches of one shape where possible, and the rest one by one."""
         count, n_rows = len(numbers), len(self.rows)
         n_errors = (n_rows + len(self.model.definitions)) * self.studentize
-        blanks = (np.full((count, *shape), np.nan) for shape in ((n_rows,), (), (n_errors,)))
+        blanks = (np.full((count, *shape), np.nan) for shape in ((n_rows,), (), (), (n_errors,)))
         found = Refits(np.full(count, Outcome.LOST_CATEGORY), np.zeros(count, bool), *blanks)
         batches: dict[tuple[_Form, tuple[int, ...]], dict[int, Sample]] = defaultdict(dict)
         with numerics(self.model.layout.size):
@@ -187,8 +188,11 @@ class Refitter:
         covariances = None
         # Whether a sample counts must not depend on what is asked of it.
         with suppress(SemordError, np.linalg.LinAlgError):
-            found.chisq[place] = fit.estimate.chisq if self.with_chisq and form.same_df else np.nan
             covariances = fit.estimate.robust_covariance[None] if self.studentize else None
+        if self.with_statistics and form.same_df:
+            with suppress(SemordError, np.linalg.LinAlgError):
+                found.deviance[place] = fit.estimate.deviance
+                found.chisq[place] = fit.estimate.chisq
         self._record(form, fit.model, fit.theta[None], covariances, np.array([place]), found)
 
     def _fit_batch(self, form: "_Form", samples: dict[int, Sample], found: Refits) -> list[int]:
@@ -198,7 +202,8 @@ class Refitter:
         if len(members):
             places, theta = np.array(list(samples))[members], batch.theta[members]
             found.outcomes[places] = np.where(_improper(form.model, theta), Outcome.IMPROPER, Outcome.PROPER)
-            found.chisq[places] = batch.chisq[members] if self.with_chisq and form.same_df else np.nan
+            if self.with_statistics and form.same_df:
+                found.chisq[places] = found.deviance[places] = batch.chisq[members]
             self._record(
                 form, form.model, theta, batch.covariances(members) if self.studentize else None, places, found
             )

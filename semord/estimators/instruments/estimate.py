@@ -1,6 +1,6 @@
 """Inference for both steps together: every estimate is a smooth function of the sample moments."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -95,6 +95,11 @@ class InstrumentalEstimate(Estimate):
     @cached_property
     def covariance(self) -> Floats:
         return self.steps.covariance()[np.ix_(self.places, self.places)]
+
+    @property
+    def robust_covariance(self) -> Floats:
+        samples = tuple(replace(own, robust=own.statistics.gamma is not None) for own in self.steps.samples)
+        return replace(self, steps=replace(self.steps, samples=samples)).covariance
 
     @cached_property
     def unidentified(self) -> Ints:

@@ -58,8 +58,15 @@ class MarginalEstimate(Estimate):
 
     @cached_property
     def covariance(self) -> Floats:
-        bread = self.bread.matrix
-        return bread @ self.meat @ bread if self.sandwich else bread
+        return self.robust_covariance if self.sandwich else self.bread.matrix
+
+    @property
+    def robust_covariance(self) -> Floats:
+        return self.bread.matrix @ self.meat @ self.bread.matrix
+
+    @property
+    def deviance(self) -> float:
+        return -2 * self.criteria["logl"]
 
     @cached_property
     def unidentified(self) -> Ints:
@@ -131,7 +138,7 @@ class MarginalEstimate(Estimate):
         return len(self.rules) * margins.size - self.n_parameters
 
     def _deviance(self) -> Test:
-        return Test("deviance", -2 * self.criteria["logl"], -self.n_parameters)
+        return Test("deviance", self.deviance, -self.n_parameters)
 
     def __getstate__(self) -> dict[str, Any]:
         """The patterns' scores are large, and can be made again."""
