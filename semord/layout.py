@@ -133,7 +133,7 @@ class Layout:
     def matrix(self, block: Floats, diagonal: float = 1.0) -> Floats:
         """The symmetric matrix of a covariance block (..., entries), with ``diagonal`` where it has no variance."""
         p = self.n_variables
-        result = block[..., self.matrix_index] if block.shape[-1] else np.empty((*block.shape[:-1], p, p))
+        result = block.take(self.matrix_index, axis=-1) if block.shape[-1] else np.empty((*block.shape[:-1], p, p))
         unit = np.arange(self.n_ordinal if self.variances else p)
         result[..., unit, unit] = diagonal
         return result

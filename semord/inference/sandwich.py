@@ -11,7 +11,9 @@ from typing import NamedTuple
 import numpy as np
 
 from semord._arrays import Floats, chunks
-from semord.inference.weights import Block, Weight, jacobian_blocks
+from semord._linalg import cross_product, transposed_times
+from semord._progress import reported
+from semord.inference.weights import Block, DiagonalWeight, NormalWeight, Weight, jacobian_blocks
 from semord.model.jacobian import Jacobian
 from semord.moments.gamma import Gamma
 
@@ -91,29 +93,34 @@ def residual_mean(pieces: Sequence[Piece], inverse: Floats, metrics: Sequence[We
 
 def weighted_trace(gamma: Gamma, weight: Weight) -> float:
     """tr(WΓ)"""
-    if (factor := gamma.factor) is None:
-        return float(weight.times(gamma.matrix).trace())
-    return float(sum((weight.whiten(factor[cases]) ** 2).sum() for cases in chunks(*factor.shape)))
+    factor = gamma.factor
+    if isinstance(weight, NormalWeight):
+        return weight.trace_with(gamma.matrix) if factor is None else weight.total_norm(factor)
+    return float(weight.times(gamma.matrix).trace() if factor is None else np.vdot(weight.times(factor), factor))
 
 
 def _weighted_gamma(gamma: Gamma, weight: Weight) -> Floats:
     """ΓW, or ZWZᵀ, which has the same eigenvalues. The last is kept, as a baseline model often has the same W."""
     if weight not in gamma.memo:
         gamma.memo.clear()
-        if gamma.factor is None:
-            gamma.memo[weight] = weight.times(gamma.matrix)
-        else:
-            whitened = weight.whiten(gamma.factor)
-            gamma.memo[weight] = whitened @ whitened.T
+        gamma.memo[weight] = weight.times(gamma.matrix) if gamma.factor is None else _by_cases(gamma.factor, weight)
     return gamma.memo[weight]
+
+
+def _by_cases(factor: Floats, weight: Weight) -> Floats:
+    """ZWZᵀ. A diagonal weight needs no second copy of Z."""
+    parts = reported(chunks(factor.shape[1], len(factor)), "correcting the test")
+    if isinstance(weight, DiagonalWeight):
+        return cross_product(((factor[:, own] * np.sqrt(weight.diagonal[own])).T for own in parts), len(factor))
+    return cross_product([weight.whiten(factor).T], len(factor))
 
 
 def _project(gamma: Gamma, blocks: list[Block], n_free: int) -> Floats:
     """ΓB, or ZB."""
-    source = gamma.matrix if gamma.factor is None else gamma.factor
-    result = np.zeros((n_free, len(source)))
-    for moments, columns, values in blocks:
-        result[columns] += values.T @ source[:, moments].T
+    source = gamma.matrix if gamma.factor is None else gamma.factor.T
+    result = np.zeros((n_free, source.shape[1]))
+    for moments, columns, values in reported(blocks, "standard errors and tests"):
+        result[columns] += transposed_times(values, source[moments])
     return result.T
 
 

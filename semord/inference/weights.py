@@ -1,5 +1,6 @@
 """Weight matrices W on the moments, as operators: none forms a Kronecker product."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple, Protocol
@@ -7,6 +8,8 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from semord._arrays import Floats, Ints, chunks
+from semord._linalg import as_sparse
+from semord._progress import reported
 from semord.layout import Layout
 from semord.model.jacobian import Jacobian
 
@@ -66,8 +69,11 @@ class DiagonalWeight:
     def gram(self, jacobian: Jacobian) -> Floats:
         result = np.zeros((*self.diagonal.shape[:-1], jacobian.n_free, jacobian.n_free))
         for moments, columns, values in jacobian_blocks(jacobian):
-            whitened = values * np.sqrt(self.diagonal[..., moments, None])
-            result[..., columns[:, None], columns] += whitened.mT @ whitened
+            if (sparse := as_sparse(values)) is not None:
+                result[columns[:, None], columns] += (sparse.T @ (sparse * self.diagonal[moments, None])).toarray()
+            else:
+                whitened = values * np.sqrt(self.diagonal[..., moments, None])
+                result[..., columns[:, None], columns] += whitened.mT @ whitened
         return result
 
 
@@ -107,7 +113,10 @@ class NormalWeight:
 
     def times(self, rows: Floats) -> Floats:
         n = self.layout.n_location
-        return np.hstack([self._on_location(rows[:, :n]), self._on_covariances(rows[:, n:])])
+        result = np.empty(rows.shape)
+        result[:, :n] = self._on_location(rows[:, :n])
+        self._on_covariances(rows[:, n:], result[:, n:])
+        return result
 
     def whiten(self, rows: Floats) -> Floats:
         n, root, (a, b) = self.layout.n_location, self._root, np.triu_indices(len(self.precision))
@@ -145,6 +154,24 @@ class NormalWeight:
             result[..., columns[:, None], columns] += self._on_location(location.mT) @ location
         return result
 
+    def trace_with(self, matrix: Floats) -> float:
+        """tr(W · ``matrix``), which needs only the entry (a, b) of PXP for the row of each covariance (a, b)."""
+        n, (a, b), precision = self.layout.n_location, self.layout.cov_cells, self.precision
+        total = self._on_location(matrix[:n, :n]).trace()
+        for part, matrices in self._matrices(matrix[n:, n:]):
+            entries = precision[a[part], None, :] @ matrices @ precision[b[part], :, None]
+            total += entries[:, 0, 0] @ self.layout.multiplicity[part] / 2
+        return float(total)
+
+    def total_norm(self, rows: Floats) -> float:
+        """tr(rows W rowsᵀ), from ½tr(XPXP) for the matrix X of each row."""
+        n, p = self.layout.n_location, len(self.precision)
+        total = (self._on_location(rows[:, :n]) * rows[:, :n]).sum()
+        for _, matrices in self._matrices(rows[:, n:]):
+            products = (matrices.reshape(-1, p) @ self.precision).reshape(-1, p, p)
+            total += np.einsum("kab,kba->", products, products) / 2
+        return float(total)
+
     @property
     def has_means(self) -> bool:
         return self.layout.means and not self.layout.n_ordinal
@@ -156,15 +183,19 @@ class NormalWeight:
     def _on_location(self, rows: Floats) -> Floats:
         return rows @ self.precision if self.has_means else rows * self.threshold_weight
 
-    def _on_covariances(self, rows: Floats) -> Floats:
-        result = np.empty(rows.shape)
+    def _on_covariances(self, rows: Floats, out: Floats | None = None) -> Floats:
+        result = np.empty(rows.shape) if out is None else out
         self._transform(rows, self.precision, *self.layout.cov_cells, self.layout.multiplicity / 2, result)
         return result
 
     def _transform(self, rows: Floats, by: Floats, a: Ints, b: Ints, scale: Floats, out: Floats) -> None:
         """The entries (a, b) of byᵀ X by, times ``scale``, for the matrix X of each row."""
         p = len(by)
-        for part in chunks(len(rows), 16 * p * p):
-            matrices = self.layout.matrix(np.ascontiguousarray(rows[part]), 0.0)
+        for part, matrices in self._matrices(rows):
             products = by.T @ (matrices.reshape(-1, p) @ by).reshape(-1, p, p)
             out[part] = products.reshape(-1, p * p).take(a * p + b, axis=1) * scale
+
+    def _matrices(self, rows: Floats) -> Iterator[tuple[slice, Floats]]:
+        """The symmetric matrices of rows of covariance entries, a cache's worth at a time."""
+        for part in reported(chunks(len(rows), 8 * self.precision.size), "weighting the moments"):
+            yield part, self.layout.matrix(rows[part], 0.0)

@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from semord._arrays import Floats, Ints
+from semord._arrays import Floats, Ints, chunks
 from semord.layout import Layout
 from semord.model.algebra import SYMMETRIC
 from semord.model.chain import Chain
@@ -78,8 +78,12 @@ class Jacobian:
         slope = None if self._only_residuals_derived else self.derived_slope
         if slope is None:
             u, v = u[..., : chain.n_free], v[..., : chain.n_free]
-        by_cell = u[..., rows, :] * v[..., columns, :]
-        by_cell += v[..., rows, :] * u[..., columns, :]
+        by_cell = np.empty((*u.shape[:-2], len(rows), u.shape[-1]))
+        # Small pieces keep the temporaries in the cache; a batch is cut up by its caller.
+        for part in chunks(len(rows), 64 * u.shape[-1]):
+            a, b = rows[part], columns[part]
+            np.multiply(u.take(a, -2), v.take(b, -2), out=by_cell[..., part, :])
+            by_cell[..., part, :] += v.take(a, -2) * u.take(b, -2)
         return chain.to_theta(by_cell, slope)
 
     def dense(self) -> Floats:

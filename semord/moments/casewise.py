@@ -5,6 +5,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from semord._arrays import Bools, Floats, Ints, chunks
+from semord._progress import reported
 from semord.moments import kernels
 from semord.moments.margins import Margin
 from semord.moments.search import cap_and_flag, maximize
@@ -25,7 +26,7 @@ def estimate_from_cases(
     kind = (first < n_ordinal).astype(int) + (second < n_ordinal)
     for number, kernel in enumerate(_KERNELS):
         of_kind = np.flatnonzero(kind == number)
-        for part in chunks(len(of_kind), 32 * n):
+        for part in reported(chunks(len(of_kind), 32 * n), "estimating correlations"):
             pairs = of_kind[part]
             sides = [margins[j] for j in first[pairs]], [margins[j] for j in second[pairs]]
             is_exact = (exact[first[pairs]] | exact[second[pairs]]) & (number == 0)
@@ -45,10 +46,10 @@ def _estimate(kernel: Kernel, sides: tuple[list[Margin], list[Margin]], exact: B
         score, outer, twice = (x.sum(axis=1, where=kept) for x in (scores.rho, scores.rho**2, scores.rho_twice))
         return score / counts[pairs], np.nan_to_num(np.where(twice < 0, -twice, outer)) / counts[pairs]
 
-    start = np.zeros(len(first))
-    if kernel is kernels.continuous_continuous:
-        start = (first[..., 0] * second[..., 0]).sum(axis=1) / counts
-    rho = maximize(slopes, start)
+    # The covariance of the expected residuals is about ρ times the product of their variances.
+    own, other = (np.stack([margin.residuals for margin in side]) * present for side in sides)
+    spread = (own**2).sum(axis=1) * (other**2).sum(axis=1) / counts
+    rho = maximize(slopes, (own * other).sum(axis=1) / np.maximum(spread, 1e-12))
     scores = kernel(first, second, rho)
     usable = present & ~np.isnan(scores.rho)
     score = np.where(usable, scores.rho, 0.0)

@@ -7,6 +7,8 @@ from typing import Any, Protocol
 import numpy as np
 
 from semord._arrays import Floats, chunks
+from semord._linalg import cross_product
+from semord._progress import reported
 from semord.limits import require_memory
 
 
@@ -43,12 +45,9 @@ class Gamma:
             return self.known
         n, size = self.influence.shape
         _require(size * size)
-        total = np.zeros((size, size))
         # A product is efficient only with enough rows, however long they are.
-        for cases in chunks(n, min(size, 1024)):
-            rows = self.influence[cases]
-            total += rows.T @ rows
-        return total
+        parts = reported(chunks(n, min(4 * size, 4096)), "covariance of the moments")
+        return cross_product((self.influence[cases] for cases in parts), size)
 
     @cached_property
     def diagonal(self) -> Floats:

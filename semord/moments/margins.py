@@ -24,6 +24,8 @@ class Margin:
     coordinates : (n, 2)
     designs : (n, 2, k)
         The coordinates' derivatives in the estimates.
+    residuals : (n,)
+        The expected standardized residual, given the answer.
     influence : (n, k)
         The change in the estimates that a case makes; 0 where it is not ``present``.
     """
@@ -32,6 +34,7 @@ class Margin:
     present: Bools
     coordinates: Floats
     designs: Floats
+    residuals: Floats
     influence: Floats
 
 
@@ -62,7 +65,7 @@ def probit_margin(name: str, codes: Ints, n_categories: int, covariates: Floats)
             break
         step = np.linalg.solve(hessian, scores.sum(axis=0))
         if abs(step).max() < 1e-9:
-            return Margin(estimates, present, bounds, designs, scores @ np.linalg.inv(outer))
+            return Margin(estimates, present, bounds, designs, -pull.sum(axis=1), scores @ np.linalg.inv(outer))
         before = np.log(probability).sum()
         for length in 0.5 ** np.arange(30):
             bounds, probability = evaluate(estimates + length * step)
@@ -103,4 +106,4 @@ def linear_margin(name: str, values: Floats, covariates: Floats, exact: bool) ->
         information[:-1, :-1], information[-1, -1] = predictors.T @ predictors, present.sum() / 2
     coordinates = np.column_stack([z, np.full(len(z), -np.log(sd))])
     influence = scores @ np.linalg.inv(information) * units
-    return Margin(np.append(coefficients, variance), present, coordinates, designs / units, influence)
+    return Margin(np.append(coefficients, variance), present, coordinates, designs / units, z, influence)

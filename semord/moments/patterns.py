@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from semord._arrays import Bools, Floats, Ints
+from semord._progress import report
 from semord.errors import DataError
 from semord.layout import Layout
 from semord.limits import require_memory
@@ -118,7 +119,8 @@ def saturated_moments(patterns: Patterns) -> tuple[Floats, Floats]:
     """
     mean, variances = np.nanmean(patterns.values, axis=0), np.nanvar(patterns.values, axis=0)
     cov, units = np.diag(variances), np.sqrt(np.outer(variances, variances))
-    for _ in range(_MAX_EM_ITERATIONS):
+    for iteration in range(_MAX_EM_ITERATIONS):
+        report(f"estimating the moments, EM iteration {iteration + 1}")
         by_mean, by_cov = patterns.at(mean, cov).gradient()
         shift = cov @ by_mean
         change = 2 * cov @ by_cov @ cov - np.outer(shift, shift)

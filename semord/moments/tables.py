@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from semord._arrays import Floats, Ints, chunks
+from semord._progress import reported
 from semord.limits import require_memory
 
 # Tables are padded to a common size within these classes, so a few large items do not slow all the others.
@@ -72,7 +73,7 @@ class Tables:
         require_memory(3.0 * self.width**2, "The items' contingency tables", "Use fewer items or categories.")
         total = np.zeros((*codes.shape[:-2], self.width, self.width))
         # Single precision counts exactly up to 2²⁴, far above a chunk's rows.
-        for cases in chunks(codes.shape[-2], self.width // 2):
+        for cases in reported(chunks(codes.shape[-2], self.width // 2), "counting answers"):
             indicators = self.indicators(codes[..., cases, :])
             total += indicators.mT @ indicators
         return total

@@ -7,6 +7,7 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from semord._arrays import Bools, Floats
+from semord._progress import report
 from semord.optimize.step import Constraints, Linearized, quadratic_step, violation
 
 MAX_ITERATIONS = 250
@@ -71,6 +72,7 @@ def minimize(
         if not len(x):
             return Solution(x, point.value, bool(np.isfinite(point.value)), (), active)
         while np.isfinite(point.value) and len(history) < max_iterations:
+            report(f"fitting, iteration {len(history) + 1}")
             local = _Local.build(point, x, constraints, newton, multipliers)
             if local is None or (full := local.step(LEAST_DAMPING)) is None:
                 break

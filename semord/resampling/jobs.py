@@ -15,7 +15,7 @@ from typing import Generic, TypeVar
 
 import numpy as np
 
-from semord._runtime import progress_bar
+from semord._progress import progress_bar, status_line
 from semord.errors import SemordError
 
 T = TypeVar("T")
@@ -100,7 +100,8 @@ def _each(task: Callable[[int, np.random.Generator], T], seed: int, numbers: ran
 def _attempt(work: Callable[[range], T], run: range) -> _Outcome[T]:
     token = _inside_task.set(True)
     try:
-        return _Outcome(run, work(run))
+        with status_line(show=False):
+            return _Outcome(run, work(run))
     finally:
         _inside_task.reset(token)
 

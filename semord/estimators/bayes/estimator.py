@@ -8,7 +8,8 @@ from typing import ClassVar
 import numpy as np
 
 from semord._arrays import Floats
-from semord._runtime import progress_bar, require_count, resolve_seed
+from semord._progress import progress_bar
+from semord._runtime import require_count, resolve_seed
 from semord.errors import ModelError, Note, SemordError, listing
 from semord.estimators.bayes.chains import Chains
 from semord.estimators.bayes.estimate import BayesEstimate, Run
