@@ -4,14 +4,15 @@
 
 Prints one CSV row for each quantity as its cell finishes. For a test, ``at_5`` and ``at_1`` are the percentages of
 replications that reject at those levels, ``defined`` counts those with a p-value, and ``mean_df`` is their mean df.
-For anything else, ``at_5`` is the percentage of replications in which it holds.
+For anything else, ``at_5`` is the percentage of replications (or of intervals) in which it holds.
 
 Models of one data set share their sample statistics and their saturated fit, so this calls the layer below
-``semord.fit``. Each cell's first replication is checked against ``semord.fit``.
+``semord.fit``, and checks the first replication of a cell against it.
 """
 
 import argparse
 import time
+import warnings
 from collections import defaultdict
 from functools import partial
 
@@ -148,6 +149,32 @@ def two_groups(rng, n, verify):
         yield from nested(f"model {'ABC'[restricted]} vs {'ABC'[larger]}", pml, wlsmv, larger, restricted)
 
 
+def rare_answers(rng, n, verify):
+    """Beyond the paper: ten binary items that 7% endorse, so that some tables have an empty cell."""
+    latent = 0.6 * rng.standard_normal((n, 1)) + 0.8 * rng.standard_normal((n, 10))
+    data = pd.DataFrame((latent > 1.5).astype(int)).add_prefix("y")
+    pml, wlsmv = fit_all(["f =~ " + " + ".join(data)], data, verify, std_lv=True)
+    yield from overall("rare answers", pml[0], wlsmv[0])
+
+
+def recovery(rng, n, verify, mixed):
+    """Beyond the paper: theta, with a fifth of the answers missing; if ``mixed``, a covariate and continuous items."""
+    x, loadings = rng.standard_normal(n), [1.0, 0.7, 1.3, 0.8, 1.1]
+    latent = np.outer(0.5 * mixed * x + rng.standard_normal(n), loadings) + rng.standard_normal((n, 5))
+    data = pd.DataFrame(np.searchsorted(THRESHOLDS[4], latent)).add_prefix("y")
+    data = data.assign(y3=latent[:, 3], y4=latent[:, 4]) if mixed else data
+    data = data.mask(rng.random(data.shape) < 0.2).assign(x=x)
+    model, label = "f =~ y0 + y1 + y2 + y3 + y4" + mixed * "\nf ~ x", "mixed" if mixed else "incomplete"
+    result = semord.fit(model, data, estimator="pml", missing="pairwise", parameterization="theta")
+    yield label, "pml proper", result.admissible
+    yield from ((label, test.name, test) for test in result._fit.tests[1:])
+    for row in result.parameters().query("se > 0 and op != '~*~'").itertuples():
+        truth = {"~": 0.5, "~~": 1.0, "~1": 0.0}.get(row.op)
+        if truth is None:
+            truth = loadings[int(row.rhs[1])] if row.op == "=~" else THRESHOLDS[4][int(row.rhs[1]) - 1]
+        yield label, f"95% interval covers {row.op}", row.ci_lower < truth < row.ci_upper
+
+
 def summarize(values):
     if not isinstance(values[0], Test):
         return f"{len(values)},{100 * np.mean(values):.1f},,"
@@ -159,11 +186,13 @@ def summarize(values):
 def main():
     cells = [(partial(one_group, categories=k), k, n) for k in THRESHOLDS for n in SIZES]
     cells += [(design, 4, n) for design in (cross_loadings, two_groups) for n in SIZES]
+    cells += [(rare_answers, 2, 200), *((partial(recovery, mixed=mixed), 4, 500) for mixed in (False, True))]
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("--replications", type=int, default=1000)
     parser.add_argument("--seed", type=int, default=2016)
     parser.add_argument("--cells", type=int, nargs="+", choices=range(len(cells)), default=range(len(cells)))
     args = parser.parse_args()
+    warnings.simplefilter("ignore", semord.SemordWarning)
     print("design,categories,n,quantity,defined,at_5,at_1,mean_df")
     for cell in args.cells:
         (design, categories, n), found, started = cells[cell], defaultdict(list), time.process_time()

@@ -27,7 +27,7 @@ from semord.inference.sandwich import Traces, score_meat
 from semord.model.table import ParameterTable
 from semord.moments.gamma import Gamma
 from semord.moments.search import Flag
-from semord.moments.statistics import Statistics
+from semord.moments.statistics import Statistics, to_correlations
 
 
 @dataclass(frozen=True, eq=False)
@@ -154,13 +154,14 @@ class PML:
         _check(problem)
         table, statistics = problem.model.table, sample_statistics(problem)
         losses = [pairwise_loss(group, own) for group, own in zip(problem.sample.groups, statistics, strict=True)]
-        return PairwiseEstimate.minimizing(
+        estimate = PairwiseEstimate.minimizing(
             problem.model,
             losses,
             _least_squares_start(problem, statistics) if start is None else start,
             notes=_notes(table, statistics),
             settings=(("Standard errors", "sandwich (Godambe), observed information"),),
         )
+        return estimate if estimate.solution.converged else replace(estimate, notes=_limits(estimate) + estimate.notes)
 
 
 def _least_squares_start(problem: Problem, statistics: Sequence[Statistics]) -> Floats | None:
@@ -202,3 +203,17 @@ def _notes(table: ParameterTable, statistics: Sequence[Statistics]) -> tuple[Not
         )
         return *notes, Note(text)
     return notes
+
+
+def _limits(estimate: PairwiseEstimate) -> tuple[Note, ...]:
+    """Unlike least squares, the likelihood cannot pass a correlation of 1 on its way to an improper solution."""
+    table, pairs = estimate.model.table, []
+    names = table.variables.observed
+    for group, state in enumerate(estimate.model.at(estimate.theta)):
+        at_limit = np.argwhere(np.triu(abs(to_correlations(state.matrix("cov"))) > 1 - 1e-5, 1))
+        pairs += [f"{names[a]} with {names[b]}{table.in_group(group)}" for a, b in at_limit]
+    text = (
+        f"The pairwise likelihood keeps rising as the implied correlation of {listing(pairs, 5)} goes to ±1, so it has "
+        'no maximum. Drop one item of such a pair, merge rare categories, or use estimator="ridge".'
+    )
+    return (Note(text, warn=True),) if pairs else ()

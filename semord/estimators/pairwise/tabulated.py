@@ -80,7 +80,7 @@ class TabulatedPoint:
     @cached_property
     def _rho_scores(self) -> list[Floats]:
         """For each bucket, the score of a case in each cell; 0 for no answer."""
-        scores = [own.by_rho / own.probability for own in self.cells]
+        scores: list[Floats] = [own.by_rho / own.probability for own in self.cells]
         return [np.pad(own, ((0, 0), (0, 1), (0, 1))) for own in scores] if self.data.tables.incomplete else scores
 
     @cached_property
