@@ -1,6 +1,7 @@
 """Everything that semord raises or warns about on purpose."""
 
 import difflib
+import os
 import sys
 import warnings
 from collections.abc import Iterable
@@ -44,7 +45,7 @@ class Note:
 
 def emit(notes: Iterable[Note]) -> None:
     """Issue the notes that are warnings, pointing at the first caller outside this package."""
-    package = str(Path(__file__).parent)
+    package = str(Path(__file__).parent) + os.sep
     frame: FrameType | None = sys._getframe()
     level = 1
     while frame is not None and frame.f_code.co_filename.startswith(package):

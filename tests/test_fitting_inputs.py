@@ -339,3 +339,13 @@ def test_labelled_tables(likert):
     loading = result.parameters(standardized=True).query("rhs == 'anx2' and op == '=~' and group == 'clinic'")
     assert result.r2()["clinic", "anx2"] == pytest.approx(loading["std_all"].item() ** 2)
     assert result.vcov().loc["anx=~anx2.g2", "anx=~anx2.g2"] == pytest.approx(loading["se"].item() ** 2)
+
+
+def test_a_quoted_parameter_name_is_an_equality(school):
+    loadings = rows(fit('f =~ x1 + x2 + "f=~x2"*x3 + x9', school))["est"]
+    assert loadings["f", "x2"] == loadings["f", "x3"]
+
+
+def test_thresholds_out_of_order_are_improper(likert):
+    with pytest.warns(SemordWarning, match="thresholds out of order of anx1"):
+        assert not fit(ANX + "; anx1 | 3*t1", likert, ordered=True).admissible

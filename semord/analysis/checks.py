@@ -103,6 +103,10 @@ def _faults(state: GroupState, observed: tuple[str, ...]) -> list[str]:
             faults += _correlation_faults(residual, np.maximum(variances, _TOLERANCE * units + 1e-150), names)
     if (reversed_ := np.flatnonzero(state.matrix("Delta").diagonal() <= 0)).size:
         faults.append(f"negative scale of {listing(observed[k] for k in reversed_)}")
+    item, rank = state.model.layout.threshold_cells
+    thresholds = state.matrix("T")[item, rank]
+    if (disordered := item[1:][(rank[1:] > 0) & (np.diff(thresholds) < -_TOLERANCE)]).size:
+        faults.append(f"thresholds out of order of {listing(dict.fromkeys(observed[k] for k in disordered))}")
     return faults
 
 

@@ -35,9 +35,12 @@ def build_table(
     equals: dict[int, str] = {}
     for group in range(len(groups)):
         for relation in relations:
-            if name := _in_group(relation.modifier.equal, group):
+            row = _user_row(relation, defaults, group)
+            # As in lavaan, a quoted label such as "f=~x2" is the name of another parameter.
+            is_name = "~" in row.label or "|" in row.label
+            if name := row.label if is_name else _in_group(relation.modifier.equal, group):
                 equals[len(rows)] = name
-            rows.append(_user_row(relation, defaults, group))
+            rows.append(row._replace(label="") if is_name else row)
         rows += [Parameter(*names, group, *defaults.default(*names, group, user=False)) for names in added]
     return ParameterTable(
         numbered(tie(rows, equals, roles, options)),
