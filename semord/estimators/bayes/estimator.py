@@ -84,7 +84,7 @@ class Bayes:
         unidentified = unidentified_places(target, first.x, written)
         x, observed, thin, mixed = self._sample(chains, extend=self.thin is None and not len(unidentified))
         replicated = sum(own.replicated_discrepancy(observed.shape, rng) for own in target.groups)
-        centre = target.coordinates.theta(x.mean(axis=(0, 1)))
+        centre = target.reported(x.mean(axis=(0, 1)))
         run = Run(centre, math.nan, self._shortfall(mixed) <= 1, iterations=self.warmup + thin * self.draws)
         table = target.model.table
         own = f"yours for {len(written)}, otherwise " if written else ""
@@ -98,7 +98,7 @@ class Bayes:
             run,
             notes=_marker_notes(target, x),
             settings=settings,
-            samples=target.coordinates.theta(x),
+            samples=target.reported(x),
             excess=observed - replicated,
             undetermined=unidentified,
             complaint=None if run.converged else self._complaint(table, mixed, thin),
@@ -112,7 +112,7 @@ class Bayes:
             x, observed = chains.draw(self.draws, thin, advance)
         while True:
             oriented = chains.alignment.oriented(x)
-            mixed = _mixing(chains.target.coordinates.theta(oriented))
+            mixed = _mixing(chains.target.reported(oriented))
             hopeless = self.draws < 2 * ESS_PER_CHAIN
             if not extend or hopeless or thin == MOST_THINNING or self._shortfall(mixed) <= 1:
                 return oriented, observed, thin, mixed
@@ -164,6 +164,6 @@ def _marker_notes(target: Target, x: Floats) -> tuple[Note, ...]:
     ]
     text = (
         f"The loading that sets the scale in {listing(weak)} may be near 0, so that factor's other loadings and paths "
-        "have very long tails, and their means and SDs are unstable. Put a stronger indicator first, or use std_lv=True."
+        "have long tails, and their means and SDs are unstable. Put a stronger indicator first, or use std_lv=True."
     )
     return (Note(text, warn=True),) if weak else ()

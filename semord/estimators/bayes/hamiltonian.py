@@ -11,7 +11,7 @@ from semord._arrays import Floats, chunks
 from semord.estimators.bayes.target import Density, Products, Target
 
 # In a metric that fits, a path of length π/2 gives an independent draw, and one of length π the mirror image.
-PATH = (1.6, 2.8)
+PATH = (1.3, 2.5)
 MOST_STEPS = 32
 _DIFFERENCE = 1e-4
 

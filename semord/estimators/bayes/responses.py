@@ -19,25 +19,25 @@ from semord.model.program import NUMERIC
 from semord.moments.contingency import marginal_thresholds
 from semord.moments.continuous import mean_and_cov
 
-# The share of responses that are drawn afresh in a sweep; the others are mirrored, which suppresses the random walk.
-FRESH = 0.1
-
 
 @dataclass(frozen=True, eq=False)
 class Responses:
     """The cases of one group. ``offsets`` (chains, p, n) hold a continuous variable's distance from its mean.
 
     A case's *design* lists the weights of the thresholds in its responses, the p parts that are free of thresholds,
-    a 1, and the centred covariates.
+    a 1, and the centred covariates. If ``centred``, the moments' intercepts and thresholds are those at the covariates'
+    means.
     """
 
     layout: Layout
     group: GroupSample
+    centred: bool = False
 
     @cached_property
     def centre(self) -> Floats:
-        """Means of the observed, then the conditioned variables; 0 for ordinal ones."""
-        return np.concatenate([np.zeros(self.layout.n_ordinal), np.nanmean(self.group.values, axis=0)])
+        """Means of the observed, then the conditioned variables; 0 for ordinal ones, and for centred covariates."""
+        means = np.concatenate([np.zeros(self.layout.n_ordinal), np.nanmean(self.group.values, axis=0)])
+        return np.where(self.centred & (np.arange(len(means)) >= self.layout.n_variables), 0.0, means)
 
     @cached_property
     def spread(self) -> Floats:
@@ -71,8 +71,8 @@ class Responses:
         alone = Moments(np.diag(self.spread[:p] ** 2), self.centre[:p], thresholds, np.zeros((p, layout.n_covariates)))
         vector = layout.pack(alone)[None]
         offsets = np.vstack([np.zeros(self._codes.shape), np.nan_to_num(self._centred[: layout.n_continuous])])[None]
-        offsets = self.sweep(vector, offsets, rng, fresh=1.0)
-        # Averaging many draws would give each category's mean; its rank's normal score is near enough.
+        offsets = self.sweep(vector, offsets, rng)
+        # An answer counts as the normal score of its mid-rank, and a missing value as the mean.
         scores = offsets[0] * self.present
         for j, size in enumerate(layout.n_categories):
             shares = ndtr(np.concatenate([[-np.inf], thresholds[j, : size - 1], [np.inf]]))
@@ -90,10 +90,9 @@ class Responses:
         thresholds = ((thresholds.T + shift[: layout.n_ordinal]) * scale[: layout.n_ordinal]).T
         return Moments(cov * np.outer(scale, scale), self.centre[:p] - shift, thresholds, (slopes.T * scale).T), offsets
 
-    def sweep(self, vector: Floats, offsets: Floats, rng: np.random.Generator, fresh: float | None = None) -> Floats:
-        """Update each variable's responses given the others', under the moments ``vector`` (chains, layout.size)."""
+    def sweep(self, vector: Floats, offsets: Floats, rng: np.random.Generator) -> Floats:
+        """Draw each variable's responses given the others', under the moments ``vector`` (chains, layout.size)."""
         layout, moments = self.layout, self.layout.unpack(vector)
-        fresh = FRESH if fresh is None else fresh
         means = self._coefficients(moments) @ self._predictors
         ends = np.full((len(vector), 1), np.inf)
         thresholds = np.hstack([vector[:, layout.threshold_slice], -ends, ends])
@@ -111,12 +110,11 @@ class Responses:
                 score = (precision[:, j, None] @ residuals)[:, 0] * sd
                 centre = means[:, j] + residuals[:, j] - score * sd
                 a, b = ((bound[:, self._cells[j]] - centre) / sd for bound in (lower, upper))
-                response = centre + sd * truncated_step(score, a, b, rng, fresh)
+                response = centre + sd * truncated_normal(a, b, rng)
                 residuals[:, j], offsets[:, j] = response - means[:, j], (response - bases[:, j]) / widths[:, j]
             elif (cases := self._absent[j]).size:
                 score = (precision[:, j, None] @ residuals[:, :, cases])[:, 0] * sd
-                moved = np.where(rng.random(score.shape) < fresh, rng.standard_normal(score.shape), -score)
-                residuals[:, j, cases] += sd * (moved - score)
+                residuals[:, j, cases] += sd * (rng.standard_normal(score.shape) - score)
                 offsets[:, j, cases] = means[:, j, cases] + residuals[:, j, cases]
         return offsets
 
@@ -202,7 +200,7 @@ class Responses:
 
     @cached_property
     def _centred(self) -> Floats:
-        return (self.group.values - self.centre[self.layout.n_ordinal :]).T
+        return (self.group.values - np.nanmean(self.group.values, axis=0)).T
 
     @cached_property
     def _predictors(self) -> Floats:
@@ -253,16 +251,14 @@ class Responses:
         return places
 
 
-def truncated_step(z: Floats, lower: Floats, upper: Floats, rng: np.random.Generator, fresh: float) -> Floats:
-    """A move that keeps the standard normal on (lower, upper): to the opposite quantile, or to a ``fresh`` one."""
+def truncated_normal(lower: Floats, upper: Floats, rng: np.random.Generator) -> Floats:
+    """Standard normal draws between the bounds, by inverting the distribution function."""
     # Working in the left tail keeps the probabilities' relative precision.
     sign = np.where(lower > -upper, -1.0, 1.0)
-    a, b, z = sign * lower, sign * upper, sign * z
-    at_a, at_b, u = ndtr(a), ndtr(b), rng.random(z.shape)
-    result = ndtri(np.where(u < fresh, at_a + (at_b - at_a) * (u / fresh), at_a + at_b - ndtr(z)))
+    a, b, u = sign * lower, sign * upper, rng.random(sign.shape)
+    result = ndtri(u * ndtr(a) + (1 - u) * ndtr(b))
     if (far := ~(abs(result) < 30)).any():
-        low, high, u = np.minimum(a[far], b[far]), np.maximum(a[far], b[far]), rng.random(far.sum())
-        result[far] = ndtri_exp(np.logaddexp(np.log(u) + log_ndtr(high), np.log1p(-u) + log_ndtr(low)))
+        result[far] = ndtri_exp(np.logaddexp(np.log(u[far]) + log_ndtr(a[far]), np.log1p(-u[far]) + log_ndtr(b[far])))
     return sign * result
 
 

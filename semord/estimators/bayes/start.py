@@ -7,6 +7,7 @@ import numpy as np
 
 from semord._arrays import Floats, Ints
 from semord.errors import DataError, ModelError, listing
+from semord.estimators.bayes.centring import can_centre
 from semord.estimators.bayes.coordinates import choose_coordinates, generic_point
 from semord.estimators.bayes.families import Prior
 from semord.estimators.bayes.hamiltonian import Metric, curvature_at, fitted_metric
@@ -39,7 +40,7 @@ class Start(NamedTuple):
 def find_start(problem: Problem, written: Mapping[int, Prior], prior_scale: float, rng: np.random.Generator) -> Start:
     """Starting values from rough moments, improved by Newton steps between sweeps of the responses."""
     layout, table = problem.model.layout, problem.model.table
-    groups = tuple(Responses(layout, own) for own in problem.sample.groups)
+    groups = tuple(Responses(layout, own, can_centre(problem.model, written)) for own in problem.sample.groups)
     _check_covariates(problem.model, groups)
     _require_linear(problem.model)
     model = problem.model.with_covariates([own.covariate_moments for own in groups])
@@ -60,9 +61,7 @@ def find_start(problem: Problem, written: Mapping[int, Prior], prior_scale: floa
         # Fresh responses keep the gain at a level that grows with the number of parameters.
         if gain < 1 + len(x) / 2 and number >= 3:
             break
-        offsets = [
-            own.sweep(s, v, rng, 1.0) for own, s, v in zip(groups, target.vectors(x[None]), offsets, strict=True)
-        ]
+        offsets = [own.sweep(s, v, rng) for own, s, v in zip(groups, target.vectors(x[None]), offsets, strict=True)]
         products = [own.cross_products(v) for own, v in zip(groups, offsets, strict=True)]
     return Start(target, x, offsets, products, metric)
 

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from semord._arrays import Floats, Ints
+from semord.estimators.bayes.centring import uncentred
 from semord.estimators.bayes.coordinates import Coordinates
 from semord.estimators.bayes.priors import Priors
 from semord.estimators.bayes.responses import Responses
@@ -57,6 +58,13 @@ class Target:
         if (restrictions := self.model.restrictions) is not None and not restrictions.is_equality.all():
             walls.append(restrictions.values(theta)[:, ~restrictions.is_equality])
         return Density(value, (by_log_x + self.coordinates.pullback(by_log_theta)) / x, np.hstack(walls))
+
+    def reported(self, x: Floats) -> Floats:
+        """θ (..., n_free) for the covariates as the user gave them."""
+        theta = self.coordinates.theta(x)
+        if not self.groups[0].centred:
+            return theta
+        return uncentred(self.model, theta, [own.covariate_moments[0] for own in self.groups])
 
     def vectors(self, x: Floats) -> list[Floats]:
         """Each group's implied moments."""
