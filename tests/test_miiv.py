@@ -111,8 +111,9 @@ def test_groups_and_linear_constraints(school):
     np.testing.assert_allclose(rows(free)[: len(rows(alone))], rows(alone), atol=1e-6)
     equal = miiv(TWO.replace("a*", "").replace("b*", ""), school, group="school", group_equal=["loadings"])
     own = rows(free).loc["t=~x5"]
-    pooled = [np.average(own.est, weights=own.se**-2), (own.se**-2).sum() ** -0.5]
-    np.testing.assert_allclose(rows(equal).loc["t=~x5"], [pooled] * 2, rtol=5e-3)
+    np.testing.assert_allclose(rows(equal).est["t=~x5"], np.average(own.est, weights=own.se**-2))
+    # This holds only asymptotically, as the residuals are now those of the pooled estimate.
+    np.testing.assert_allclose(rows(equal).se["t=~x5"], (own.se**-2).sum() ** -0.5, rtol=0.02)
     np.testing.assert_allclose(rows(miiv(TWO + "a == b", school)), rows(miiv(TWO.replace("b*", "a*"), school)), 1e-6)
     a, b = rows(miiv(TWO + "a == 2*b - 0.5", school)).loc[["v=~x2", "v=~x3"]].to_numpy()
     np.testing.assert_allclose(a, 2 * b - [0.5, 0])

@@ -113,7 +113,7 @@ def test_tests_of_fit_equal_those_of_the_whole_table(answers, link):
     wanted = {name: limited_information(design, observed, expected, slopes, n) for name, design in designs.items()}
     df, seen = len(cells) - 1 - len(values), observed > 0
     wanted["pearson"] = n * ((observed - expected) ** 2 / expected).sum(), df
-    wanted["g2"] = 2 * n * observed[seen] @ np.log(observed / expected)[seen], df
+    wanted["g2"] = 2 * n * observed[seen] @ np.log(observed[seen] / expected[seen]), df
     assert list(result.tests().index) == list(wanted)
     np.testing.assert_allclose(result.tests()[["statistic", "df"]], list(wanted.values()), atol=2e-3)
 

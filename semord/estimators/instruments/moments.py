@@ -1,4 +1,4 @@
-"""One group's sample as instrumental variables need it: one covariance matrix, and the sampling error of its entries."""
+"""One group's sample as one covariance matrix, with the sampling error of its entries."""
 
 from dataclasses import dataclass
 from functools import cached_property

@@ -70,7 +70,9 @@ def _refine_group(
         # Errors of opposite sign may cancel, but the rule must not depend on much of that.
         enough = abs(errors.sum(axis=0)).max() <= allowed and sizes.sum() <= 8 * allowed
         if enough or not len(chosen := _most_deserving(response, rule, sizes, budget)):
-            return rule, errors.sum(axis=0)
+            # Where it costs little, the finer rule also settles the last digits of large standard errors.
+            is_cheap = rule.finer().work(response).sum() <= budget / 50
+            return rule.finer() if is_cheap and enough else rule, errors.sum(axis=0)
         rule = rule.with_sizes(np.where(np.isin(np.arange(len(sizes)), chosen), rule.finer().sizes, rule.sizes))
         current[chosen], finer[chosen] = finer[chosen], effects(rule[chosen].finer())
 

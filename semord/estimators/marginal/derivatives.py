@@ -72,7 +72,7 @@ def _local_hessians(posterior: Posterior, covariates: Floats) -> Floats:
 
 
 def _item_derivatives(layer: Layer, weights: Floats, covariates: Floats) -> tuple[Floats, Floats]:
-    """P′/P at each node (patterns, items * entries, nodes), and the mean of P″/P (patterns, items, entries, entries)."""
+    """P′/P at each node (patterns, items * entries, nodes), and the mean P″/P (patterns, items, entries, entries)."""
     _, lower, upper, *bends = layer.terms
     n, n_items, n_nodes = lower.shape
     given = np.broadcast_to(covariates[..., None], (*covariates.shape, n_nodes))

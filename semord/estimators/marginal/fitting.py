@@ -117,18 +117,18 @@ class Likelihood:
         """Notes on the edges of the parameter space that θ has run into."""
         table, texts = self.model.table, []
         for group, response in enumerate(self.responses):
-            if len(steep := np.flatnonzero(_steepness(response, response.at(theta)) > _STEEPEST)):
+            steep = np.flatnonzero(_steepness(response, response.at(theta)) > _STEEPEST)
+            if items := listing(table.variables.ordinal[k] for k in steep):
                 texts.append(
-                    f"The likelihood keeps rising as the loading of {listing(table.variables.ordinal[k] for k in steep)}"
-                    f"{table.in_group(group)} grows: the factor would determine the answer without error. Drop an item "
-                    "that repeats another, or hold the loading equal to another one."
+                    f"The likelihood keeps rising as the loading of {items}{table.in_group(group)} grows: the factor "
+                    "would determine the answer without error. Drop an item that repeats another, or hold the loading "
+                    "equal to another one."
                 )
             elif _is_collapsing(response, theta):
-                names = list(response.group.placement.structural)
+                factors = listing(table.roles.latent[k] for k in sorted(response.factors))
                 texts.append(
-                    f"The likelihood is highest where the covariance matrix of {listing(names[k] for k in response.factors)}"
-                    f"{table.in_group(group)} is singular: a factor has no variance, or follows from the others. Merge "
-                    "or drop a factor."
+                    f"The likelihood is highest where the covariance matrix of {factors}{table.in_group(group)} is "
+                    "singular: a factor has no variance, or follows from the others. Merge or drop a factor."
                 )
         return tuple(Note(text, warn=True) for text in texts)
 

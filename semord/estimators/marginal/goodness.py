@@ -82,9 +82,10 @@ def table_tests(point: MarginalPoint, layout: Layout, n_parameters: int) -> tupl
     pearson = g2 = 0.0
     for own, n, (log_likelihood, _) in zip(patterns, sizes, point.by_pattern, strict=True):
         ratios = own.counts / (n * np.exp(log_likelihood))
-        pearson, g2 = pearson + own.counts @ ratios - n, g2 + 2 * own.counts @ np.log(ratios)
+        pearson += float(own.counts @ ratios) - n
+        g2 += 2 * float(own.counts @ np.log(ratios))
     df = len(patterns) * (cells - 1) - n_parameters
-    return Test("pearson", max(float(pearson), 0.0), df), Test("g2", max(float(g2), 0.0), df)
+    return Test("pearson", max(pearson, 0.0), df), Test("g2", max(g2, 0.0), df)
 
 
 def _obstacle(layout: Layout, patterns: Sequence[Patterns]) -> str | None:

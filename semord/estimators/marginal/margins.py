@@ -14,7 +14,7 @@ from semord._arrays import Floats, Ints, chunks
 from semord.estimators.marginal.response import ResponseModel
 
 _RADIUS = 5.75
-# The spacing for a flat item. Halving it changes M₂ in its seventh digit.
+# The spacing where the items are flat; it gives M₂ to about six digits.
 _STEP = 1.2
 _MOST_POINTS = 60_000
 
@@ -65,7 +65,7 @@ class Margins:
     def expected(self, response: ResponseModel, phi: Floats) -> Expected:
         """Under the model φ, which has no covariates."""
         grid, weights = normal_grid(response, phi)
-        sums = [np.zeros(self.size), np.zeros((self.size, self.size)), np.zeros((self.size, *phi.shape))]
+        sums: list[Floats] = [np.zeros((self.size, *shape)) for shape in ((), (self.size,), phi.shape)]
         for part in chunks(len(weights), max(self.size, len(phi) * len(self.features) ** 2)):
             self._accumulate(response, phi, grid[part], weights[part], sums)
         mean, second, jacobian = sums
@@ -84,7 +84,7 @@ class Margins:
     @cached_property
     def _by_item(self) -> list[tuple[Ints, Ints, Ints]]:
         """For each item: the margins that involve it, its own feature in each, and the place of the other factor."""
-        (first, second), width, result = self.factors, len(self.features), []
+        (first, second), width, result = self.factors, len(self.features), list[tuple[Ints, Ints, Ints]]()
         for item in range(len(self.n_categories)):
             leads = first // width == item
             margins = np.flatnonzero(leads | (second // width == item))

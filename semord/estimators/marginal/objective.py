@@ -87,7 +87,7 @@ class MarginalPoint:
 
 
 def _positive_part(hessian: Floats) -> Floats:
-    """The matrix with its negative eigenvalues mirrored and its zero ones lifted, in units in which the diagonal is 1."""
+    """Mirror the negative eigenvalues and lift the zero ones, in units in which the diagonal is 1."""
     if not np.isfinite(hessian).all():
         return hessian
     scale = np.sqrt(abs(hessian.diagonal()) + 1e-200)
