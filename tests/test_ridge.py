@@ -169,6 +169,8 @@ def test_fewer_cases_than_variables_need_a_ridge():
     data = heavy_tailed(np.random.default_rng(4), 15, 9)
     with pytest.raises(semord.DataError, match='estimator="ridge" can fit'):
         semord.fit(two_factors(9), data)
+    with pytest.warns(semord.SemordWarning, match="only 15 cases for 18 variables"):
+        assert semord.fit(two_factors(9), data, estimator="ridge").converged
     with pytest.raises(semord.DataError, match="ridge=0 is too small"):
         semord.fit(two_factors(9), data, estimator="ridge", ridge=0)
 

@@ -122,7 +122,7 @@ class Diagnosis:
             return f"{how}."
         variances = np.concatenate([own.moments.cov.diagonal() for own in statistics])
         pairs = zip(self.matrices, statistics, strict=True)
-        added = np.concatenate([(own - s.moments.cov).diagonal() for (own, _), s in pairs if own is not None] or [[0]])
+        added = np.concatenate([(own - s.moments.cov).diagonal() for (own, _), s in pairs if own is not None])
         least = min(own.smallest_eigenvalue for own in statistics)
         used = float(added.mean() / variances.mean())
         if used >= 2:

@@ -140,7 +140,7 @@ def shifted_estimate(
     ]
     fit = LossEstimate.minimizing(model, inflated, None if start is None else _signed_like(model, start, plain) + shift)
     theta = orient_factors(model, _signed_like(model, fit.theta, larger) - shift)
-    if model.restrictions and not np.allclose(*(model.restrictions.values(own) for own in (theta, fit.theta))):
+    if (limits := model.restrictions) and not np.allclose(limits.values(theta), limits.values(fit.theta)):
         raise ModelError(f"The anti-ridge changes parameters that this model's constraints involve. {_INSTEAD}")
     return ShiftedEstimate(fit.model, replace(fit.solution, x=theta), statistics, (_NO_INFERENCE,), settings, fit)
 

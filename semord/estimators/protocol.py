@@ -194,8 +194,8 @@ class Estimate:
 
     def fitted_matrices(self) -> list[tuple[Floats | None, Floats]]:
         """Each group's sample covariances, if there are any, and implied ones, as the estimator works with them."""
-        samples = [own.moments.cov for own in self.statistics] or [None] * len(self.model.groups)
-        return list(zip(samples, (state.matrix("cov") for state in self.model.at(self.theta)), strict=True))
+        implied = enumerate(state.matrix("cov") for state in self.model.at(self.theta))
+        return [(self.statistics[group].moments.cov if self.statistics else None, own) for group, own in implied]
 
     def information(self) -> Floats | None:
         """ΔᵀWΔ per case, for diagnostics."""

@@ -10,7 +10,7 @@ from typing import Any, ClassVar, Self
 import numpy as np
 
 from semord._arrays import Floats
-from semord.errors import DataError, ModelError, SemordError, listing
+from semord.errors import DataError, ModelError, Note, SemordError, listing
 from semord.estimators import anti_ridge
 from semord.estimators.batched import BatchStatistics, NormalLosses
 from semord.estimators.loss_estimate import LossEstimate
@@ -150,7 +150,7 @@ class Ridge:
             model,
             losses,
             start,
-            notes=correlation_notes(model.table, statistics),
+            notes=correlation_notes(model.table, statistics) + _size_notes(statistics),
             settings=(*settings, ("Standard errors", errors)),
             sandwich=True,
             efficient=False,
@@ -179,6 +179,16 @@ class Ridge:
 
 def _correlation_default(smallest_eigenvalue: Floats | float) -> Floats:
     return _DEFAULT - np.minimum(smallest_eigenvalue, 0.0)
+
+
+def _size_notes(statistics: Sequence[Statistics]) -> tuple[Note, ...]:
+    """The ridge gives estimates at any N, but its inference rests on large samples."""
+    n, p = min(own.nobs for own in statistics), statistics[0].layout.n_variables
+    text = (
+        f"With only {n} cases for {p} variables, expect standard errors that are too small, and rescaled tests that "
+        "reject a correct model too often. semord.monte_carlo can show by how much."
+    )
+    return (Note(text, warn=True),) if n <= 2 * p else ()
 
 
 def _require_enough(a: float, statistics: Sequence[Statistics]) -> None:
