@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from semord._arrays import Bools, Floats
+from semord._linalg import cross_product
 from semord.estimators.pairwise.arrow import InverseArrow
 from semord.estimators.pairwise.loss import PairwiseLoss, PairwisePoint
 from semord.inference.information import invert, null_basis
@@ -71,7 +72,7 @@ def _traces(variability: Gamma, weight: InverseArrow) -> Traces:
         product = weight.times(variability.matrix)
     else:
         whitened = weight.whiten(variability.factor)
-        product, negative = whitened @ whitened.T, np.sqrt(2) * whitened[:, weight.signs < 0]
+        product, negative = cross_product([whitened.T], len(whitened)), np.sqrt(2) * whitened[:, weight.signs < 0]
         del whitened
-        product -= negative @ negative.T
+        product -= cross_product([negative.T], len(negative))
     return Traces(float(product.trace()), float(np.einsum("ij,ji->", product, product)))

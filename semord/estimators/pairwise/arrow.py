@@ -13,6 +13,7 @@ import numpy as np
 from scipy.linalg import lapack
 
 from semord._arrays import Bools, Floats, Ints
+from semord._linalg import transposed_times
 from semord.inference.weights import Block, jacobian_blocks
 from semord.layout import Layout
 from semord.model.jacobian import Jacobian
@@ -89,10 +90,10 @@ class Arrow:
 
     def gram(self, jacobian: Jacobian) -> Floats:
         (own, pairs), columns = self._split_jacobian(jacobian), jacobian.covariance_columns
-        half = self.margins @ own / 2
+        half = transposed_times(own, self.margins).T / 2
         half[:, columns] += self.coupling.T @ pairs
-        result = own.T @ half
-        result[columns[:, None], columns] += pairs.T @ (pairs * (self.diagonal / 2)[:, None])
+        result = transposed_times(own, np.ascontiguousarray(half))
+        result[columns[:, None], columns] += transposed_times(pairs, pairs * (self.diagonal / 2)[:, None])
         return result + result.T
 
     def profiled_gram(self, jacobian: Jacobian, nuisance: slice) -> Floats:
