@@ -29,6 +29,11 @@ def configural_problem(statements: Statements, data: Any, request: Request) -> t
         parameterization = "theta" if on_correlations else None
     request = replace(request, std_lv=True, group_partial=None, parameterization=parameterization)
     estimator, problem = specify(statements, data, request)
+    if not estimator.traits.comparable:
+        raise SemordError(
+            f'invariance() tests each step against the one before it, and estimator="{estimator.name}" has no such '
+            'test. Use "wlsmv" or "pml" for ordinal items, or "mlr" for continuous ones.'
+        )
     table = problem.model.table
     _check_table(table)
     if table.options.standardized and table.options.parameterization == "theta":

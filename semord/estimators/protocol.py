@@ -44,6 +44,8 @@ class Traits:
         Whether it uses the ``prior()`` of the syntax.
     frequentist
         Whether refitting it to resampled data means anything.
+    comparable
+        Whether its estimates have a ``difference`` test.
     residual_variance
         Under theta, the value at which an ordinal variable's residual variance is fixed by default.
     """
@@ -59,6 +61,7 @@ class Traits:
     residual_variance: float = 1.0
     frequentist: bool = True
     priors: bool = False
+    comparable: bool = True
 
 
 class CaseSource(Protocol):

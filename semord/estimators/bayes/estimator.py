@@ -52,6 +52,7 @@ class Bayes:
         missing=("fiml", "listwise"),
         covariates="always_conditional",
         frequentist=False,
+        comparable=False,
         priors=True,
     )
     chains: int = 4

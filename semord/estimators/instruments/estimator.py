@@ -40,7 +40,9 @@ class MIIV:
     """
 
     name: ClassVar[str] = "miiv"
-    traits: ClassVar[Traits] = Traits(missing=("listwise", "pairwise"), parameterization="delta", summary_data=True)
+    traits: ClassVar[Traits] = Traits(
+        missing=("listwise", "pairwise"), parameterization="delta", summary_data=True, comparable=False
+    )
     stages: int = 2
     se: str | None = None
 
