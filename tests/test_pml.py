@@ -133,6 +133,19 @@ def test_a_comparison_far_from_the_null_still_has_a_test(likert):
     assert last["df_diff"] == pytest.approx(1) and last["pvalue"] < 1e-10
 
 
+@quiet
+def test_a_nearly_singular_hessian_at_the_null_hides_no_difference():
+    loadings = np.kron(np.eye(2), np.full((3, 1), 0.65))
+    cov = loadings @ [[1, 0.3], [0.3, 1]] @ loadings.T
+    cov[0, 3] = cov[3, 0] = cov[0, 3] + 0.36
+    np.fill_diagonal(cov, 1)
+    model = "f =~ y0 + y1 + y2\ng =~ y3 + y4 + y5"
+    for seed in range(8):
+        latent = np.random.default_rng(seed).multivariate_normal(np.zeros(6), cov, 300)
+        data = pd.DataFrame(np.searchsorted([-1, 0, 1], latent)).add_prefix("y")
+        assert semord.compare(pml(model + "\ny0 ~~ y3", data), pml(model, data))["pvalue"].iloc[1] < 1e-3
+
+
 def test_recovery_with_mixed_outcomes_a_covariate_and_missing_answers():
     rng, n = np.random.default_rng(11), 4000
     x = rng.normal(size=n)

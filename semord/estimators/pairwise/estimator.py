@@ -114,14 +114,21 @@ class PairwiseEstimate(LossEstimate):
     def difference(self, restricted: Self) -> Test:
         """Section 5.1, with this model's H and J at the restricted estimates, where the null hypothesis holds.
 
-        If the model is irregular there, its own estimates serve: under that hypothesis the two have the same limit.
+        Far from that hypothesis H can be all but singular there, and the adjustment would then hide any difference. So
+        if it more than doubles the mean, this model's own estimates serve: under the hypothesis the two have one limit.
         """
         raw = raw_difference(self.raw, restricted.raw)
         if raw.df <= 0:
             return raw
-        solution = reproduce(self.model, self.theta, restricted.model.at(restricted.theta))
-        null = self if solution is None else replace(self, solution=replace(self.solution, x=solution.x))
-        return adjusted("plrt_mv", raw, self.difference_traces(restricted, None if len(null.unidentified) else null))
+        traces = self.difference_traces(restricted)
+        if solution := reproduce(self.model, self.theta, restricted.model.at(restricted.theta)):
+            null = replace(self, solution=replace(self.solution, x=solution.x))
+            if (
+                not len(null.unidentified)
+                and (found := self.difference_traces(restricted, null)).first <= 2 * traces.first
+            ):
+                traces = found
+        return adjusted("plrt_mv", raw, traces)
 
     def scores(self) -> Sequence[Gamma]:
         return [point.variability for point in self._points]
