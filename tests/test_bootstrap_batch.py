@@ -42,7 +42,8 @@ def assert_same(batched, single):
         ({"estimator": "ulsmv", "std_lv": True}, "all"),
         ({"estimator": "ridge"}, None),
         ({"estimator": "ridge", "ridge": 0, "group": "half"}, None),
-        ({"estimator": "wlsmv", "parameterization": "theta", "missing": "pairwise"}, None),
+        ({"estimator": "wlsmv", "missing": "pairwise"}, None),
+        ({"estimator": "wlsm", "parameterization": "theta", "std_lv": True}, "lv"),
         ({"estimator": "wlsmv", "group": "half", "group_equal": ["loadings", "thresholds"]}, None),
     ],
 )

@@ -118,6 +118,9 @@ def test_an_infinite_threshold_reaches_only_its_own_interval(rare):
         endless = table[~np.isfinite(table.ci_lower + table.ci_upper)]
         assert (endless.lhs + endless.rhs).tolist() == ["at1", "ct2"]
         assert endless.ci_lower.iloc[0] == -np.inf and endless.ci_upper.iloc[1] == np.inf
+        assert table.se.isna().sum() == endless.se.isna().sum() == 2
+    table = boot.parameters("t")
+    assert np.isinf(table.ci_upper - table.ci_lower).equals(table.se.isna())
 
 
 def test_a_category_lost_in_one_group_is_merged_in_all(rare):

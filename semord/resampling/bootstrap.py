@@ -90,11 +90,11 @@ class Run:
             notes.append(Note(text + advice * grave, warn=grave))
         if improper := self.irregular["improper"]:
             notes.append(
-                Note(f'{improper} draws with an improper solution were kept; improper="drop" leaves them out.')
+                Note(f'Improper solutions ({improper} of the draws) were kept; improper="drop" leaves them out.')
             )
         if merged := self.irregular["merged_categories"]:
             text = (
-                f"In {merged} draws nobody chose some category, so it was merged with a neighbour. The threshold "
+                f"In {merged} of the draws nobody chose some category, so it was merged with a neighbour. The threshold "
                 "between them is infinite in such a draw if nobody was beyond it."
             )
             notes.append(Note(text))
@@ -140,7 +140,8 @@ class Run:
                 refitter = replace(self.refitter, with_statistics=False, studentize=True, kind=kind)
                 errors = self._again(refitter, "Studentizing").errors
             own = robust_errors(fit.model, fit.theta[None], fit.estimate.robust_covariance[None], kind)[0]
-            self._known_pivots[kind] = (self.values(kind) - self.estimates(kind)) / errors, own
+            gaps = self.values(kind) - self.estimates(kind)
+            self._known_pivots[kind] = np.where(np.isinf(gaps), gaps, gaps / errors), own
         return self._known_pivots[kind]
 
     def accelerations(self, kind: str | None) -> Floats:

@@ -17,6 +17,8 @@ from semord.resampling.bootstrap import Run
 from semord.resampling.intervals import Interval
 
 INTERVALS = ("percentile", "bc", "bca", "normal", "t")
+# Beyond this share of infinite draws, the mean and the spread of the others would mislead.
+_FEW_INFINITE = 0.01
 
 
 class _Parameter(NamedTuple):
@@ -64,6 +66,8 @@ def _parameter(number: int, estimate: float, draws: Floats) -> _Parameter | None
     bias, error = float(finite.mean() - estimate), float(finite.std(ddof=1))
     # A draw on a bound differs from it by rounding, which must not decide on which side of 0 or the estimate it lies.
     noise = 1e-8 * float(np.quantile(abs(finite - estimate), 0.9)) + 1e-14 * error
+    if np.isinf(draws).mean() > _FEW_INFINITE:
+        bias = error = math.nan
     estimate, draws = 0.0 if abs(estimate) < noise else estimate, draws[~np.isnan(draws)]
     draws = np.where(abs(draws) < noise, 0.0, np.where(abs(draws - estimate) < noise, estimate, draws))
     return _Parameter(number, estimate, bias, error, draws)
@@ -97,14 +101,14 @@ def _doubts(table: ParameterTable, rough: Bools, gaps: Bools, unknown: Bools) ->
         notes.append(Note(text, warn=True))
     if (gaps := gaps & ~unknown).any():
         text = (
-            f"In some draws, {named(gaps)} or a standard error that the interval needs is undefined or infinite. Such "
-            "a value is left out, except that quantiles count infinite ones."
+            f"Some draws have an undefined or infinite value for {named(gaps)}. The limits leave out undefined values, "
+            "and may themselves be infinite."
         )
         notes.append(Note(text))
     if unknown.any():
         text = (
             f"This interval cannot be computed for {named(unknown)}: the estimate lies on a bound or beyond every "
-            "draw, or too few draws have a value. Try another interval, or more draws."
+            "draw, or too few draws have a finite value. Try another interval, or more draws."
         )
         notes.append(Note(text, warn=True))
     return tuple(notes)

@@ -138,11 +138,12 @@ class Refitter:
 
     def _form(self, sample: Sample) -> "_Form | None":
         chosen = chosen_categories(sample)
-        if (key := chosen.tobytes()) not in self._forms:
-            if len(self._forms) >= _MOST_MERGERS:
-                self._forms.clear()
-            self._forms[key] = self._new_form(chosen)
-        return self._forms[key]
+        if (key := chosen.tobytes()) in self._forms:
+            return self._forms[key]
+        form = self._new_form(chosen)
+        if len(self._forms) < _MOST_MERGERS or (form is not None and form.merger is None):
+            self._forms[key] = form
+        return form
 
     def _new_form(self, chosen: Bools) -> "_Form | None":
         table = self.model.table
