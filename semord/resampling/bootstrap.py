@@ -94,8 +94,8 @@ class Run:
             )
         if merged := self.irregular["merged_categories"]:
             text = (
-                f"In {merged} of the draws nobody chose some category, so it was merged with a neighbour. The threshold "
-                "between them is infinite in such a draw if nobody was beyond it."
+                f"In {merged} of the draws nobody chose some category, so it was merged with a neighbour. The "
+                "threshold between them is infinite in such a draw if nobody was beyond it."
             )
             notes.append(Note(text))
         if self.test is not None and self.test.n_draws < self.used.sum():
