@@ -21,6 +21,7 @@ from semord.layout import Moments
 from semord.model.compiled import CompiledModel
 from semord.model.jacobian import Jacobian
 from semord.model.starts import starting_values
+from semord.moments.continuous import mean_and_cov
 from semord.moments.statistics import to_correlations
 
 _NEWTON_STEPS = 40
@@ -41,7 +42,8 @@ def find_start(problem: Problem, written: Mapping[int, Prior], prior_scale: floa
     """Starting values from rough moments, improved by Newton steps between sweeps of the responses."""
     layout, table = problem.model.layout, problem.model.table
     groups = tuple(Responses(layout, own, can_centre(problem.model, written)) for own in problem.sample.groups)
-    _check_covariates(problem.model, groups)
+    _check_data(problem.model, groups)
+    _check_fixed_variances(problem.model)
     _require_linear(problem.model)
     model = problem.model.with_covariates([own.covariate_moments for own in groups])
     rough, offsets = map(list, zip(*(own.first_guess(rng) for own in groups), strict=True))
@@ -103,14 +105,29 @@ def _require_linear(model: CompiledModel) -> None:
         )
 
 
-def _check_covariates(model: CompiledModel, groups: tuple[Responses, ...]) -> None:
-    for number, own in enumerate(groups if model.layout.n_covariates else ()):
-        correlations = to_correlations(own.covariate_moments[1])
-        if not np.isfinite(correlations).all() or np.linalg.eigvalsh(correlations)[0] < 1e-10:
-            raise DataError(
-                f"The covariates {listing(model.table.variables.conditioned)} are collinear"
-                f"{model.table.in_group(number)}: one follows from the others. Drop it."
-            )
+def _check_data(model: CompiledModel, groups: tuple[Responses, ...]) -> None:
+    """Collinear covariates leave slopes open, and a collinear outcome can have a likelihood without a bound."""
+    variables = model.table.variables
+    names = np.array(variables.continuous + variables.conditioned)
+    for number, own in enumerate(groups):
+        values = own.group.values
+        complete = values[~np.isnan(values).any(axis=1)]
+        for first, cases in (len(variables.continuous), values), (0, complete):
+            if first == len(names) or (cases is complete and len(cases) <= 2 * len(names)):
+                continue
+            correlations = np.nan_to_num(to_correlations(mean_and_cov(cases[:, first:], 1)[1]))
+            sizes, directions = np.linalg.eigh(correlations + np.diag(1 - correlations.diagonal()))
+            if sizes[0] < 1e-10:
+                raise DataError(
+                    f"{listing(names[first:][abs(directions[:, 0]) > 1e-4])} are collinear"
+                    f"{model.table.in_group(number)}: one follows from the others. Drop it."
+                )
+
+
+def _check_fixed_variances(model: CompiledModel) -> None:
+    for row in model.table.rows:
+        if row.is_variance and row.status == "fixed" and row.value < 0:
+            raise ModelError(f'{row.text} is fixed at {row.value:g}, but estimator="bayes" takes no negative variance.')
 
 
 def _admissible_point(target: Target, rough: list[Moments], products: Products) -> tuple[Floats, Floats]:
