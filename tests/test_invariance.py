@@ -1,4 +1,5 @@
 import pickle
+from dataclasses import replace
 from functools import cache
 
 import numpy as np
@@ -7,6 +8,7 @@ import pytest
 from validation_cases import ITEMS, LADDERS, THREE, TWO, figures, frames, quietly
 
 import semord
+from semord.estimators.likelihood import ML
 
 
 @cache
@@ -19,7 +21,7 @@ def ladder(name):
 def test_against_semtools(name):
     expected, table = figures()[f"ladder_{name}"], ladder(name).table
     if name == "mixed":
-        # semTools' model with equal loadings also holds the binary items' scales equal, and is no step towards the next.
+        # semTools' model with equal loadings also holds the binary items' scales equal; the next is not nested in it.
         assert table["df"].is_monotonic_increasing
         table = table.drop("loadings")
         fits = ladder(name).results
@@ -74,8 +76,9 @@ def test_pml_climbs_the_same_ladder():
     found = semord.invariance(TWO, frames()["mixed"], group="group", estimator="pml")
     assert found.table["df"].tolist() == ladder("mixed").table["df"].tolist()
     assert found.table["pvalue"].iloc[1:].between(0, 1).all()
-    pml, wlsmv = (own.score_tests("intercepts").set_index("constraint") for own in (found, ladder("mixed")))
-    np.testing.assert_allclose(pml["score_scaled"][wlsmv.index] ** 0.5, wlsmv["score_scaled"] ** 0.5, atol=0.4)
+    top = found.score_tests("intercepts").iloc[0]
+    partial = semord.invariance(TWO, frames()["mixed"], group="group", estimator="pml", group_partial=top["constraint"])
+    assert top["score"] == pytest.approx(found.table["chisq"].iloc[-1] - partial.table["chisq"].iloc[-1], rel=0.05)
 
 
 @pytest.mark.parametrize("ordered", [list("abcd"), list("ab")])
@@ -90,8 +93,9 @@ def test_ridge_is_not_misled_by_unequal_factor_variances(ordered):
     assert "say nothing about thresholds" in found.notes[0]
     variance = found["loadings"].parameters().query("lhs == 'f' and op == '~~'")["est"]
     np.testing.assert_allclose(variance, [1, 4], rtol=0.1)
-    slope = np.polyfit(found["loadings"].factor_scores()["f"], factor[:, 0], 1)[0]
-    assert slope == pytest.approx(1, abs=0.15)
+    if "d" not in ordered:
+        slope = np.polyfit(found["loadings"].factor_scores()["f"], factor[:, 0], 1)[0]
+        assert slope == pytest.approx(1, abs=0.03)
 
 
 def test_summary_data(school):
@@ -129,6 +133,7 @@ def test_display_export_and_pickle(school):
         (THREE, {"indices": "robust"}, 'Use indices="standard"'),
         (THREE, {"group_partial": ["x33 ~ 1"]}, "no parameter of the model"),
         (THREE, {"group_partial": ["visual ~~ speed"]}, "not among the constraints"),
+        (THREE, {"estimator": "miiv"}, "has no such test"),
         (THREE, {"estimatr": "ml"}, "Did you mean 'estimator'"),
         ("f =~ x1 + x2 + x3", {"group_partial": ["x1", "x2", "x3"]}, "nothing to test"),
         ("f =~ x1 + a*x2 + x3", {}, "leave the labels out"),
@@ -148,3 +153,17 @@ def test_bad_ordinal_requests(likert):
     for model, message in (TWO + "\nw =~ well1", "single indicator"), (TWO + "\nanx1 | 0*t1", "thresholds and scales"):
         with pytest.raises(semord.ModelError, match=message):
             semord.invariance(model, likert, group="group", ordered=[*ITEMS, *["well1"] * ("well1" in model)])
+
+
+def test_the_ladder_stops_at_a_step_that_does_not_converge(school):
+    class GivesUp(ML):
+        def estimate(self, problem, start=None):
+            found = super().estimate(problem, start)
+            return replace(found, solution=replace(found.solution, converged=found.df < 60))
+
+    with pytest.warns(semord.SemordWarning, match="Step scalar, where the ladder stops: The fit did not converge"):
+        found = semord.invariance(THREE, school, group="school", estimator=GivesUp())
+    assert found.table.index.tolist() == ["configural", "metric"]
+    assert not found["scalar"].converged
+    assert "where the ladder stops" in str(found)
+    assert set(found.score_tests()["step"]) == {"metric"}

@@ -130,3 +130,11 @@ def test_the_result_stays_picklable(likert):
 def test_the_parameterization_does_not_matter():
     delta, theta = (keyed(pd.DataFrame(fitted(name).modification_indices())) for name in ("wlsmv_delta", "wlsmv_theta"))
     np.testing.assert_allclose(theta.loc[delta.index, ["mi", "mi_scaled"]], delta[["mi", "mi_scaled"]], 1e-4, 1e-6)
+
+
+def test_an_estimator_without_a_loss_on_the_moments(school):
+    result = quietly(semord.fit, THREE, school, estimator="miiv")
+    assert result.residuals().shape == (9, 9)
+    for call in result.modification_indices, result.score_tests, lambda: result.residuals("standardized"):
+        with pytest.raises(semord.SemordError, match='not defined for estimator="miiv"'):
+            call()

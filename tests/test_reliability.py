@@ -90,3 +90,13 @@ def test_nothing_to_report():
 def test_the_parameterization_does_not_matter(ordinal_scale):
     delta, theta = (fitted(name).reliability(ordinal_scale=ordinal_scale) for name in ("wlsmv_delta", "wlsmv_theta"))
     np.testing.assert_allclose(theta.iloc[:, :3], delta.iloc[:, :3], atol=1e-6)
+
+
+def test_omega_with_the_logit_link_is_the_correlation_of_parallel_forms():
+    rng = np.random.default_rng(4)
+    true = rng.standard_normal((20_000, 1)) * [2.5, 1.0, 1.5, 2.0]
+    first, second = (
+        pd.DataFrame(np.digitize(true + rng.logistic(size=true.shape), [0, 2]), columns=list("abcd")) for _ in range(2)
+    )
+    found = semord.fit("f =~ a + b + c + d", first, estimator="mml", link="logit").reliability()
+    assert found["omega"].iloc[0] == pytest.approx(first.sum(axis=1).corr(second.sum(axis=1)), abs=0.01)

@@ -63,7 +63,11 @@ def test_correlated_residuals_against_the_exact_posterior(likert):
 
     answers = data[ITEMS[:4]].to_numpy()[:25]
     exact = [optimize.minimize_scalar(cost, bounds=(-3, 3), args=(own,)).x for own in answers]
-    np.testing.assert_allclose(result.factor_scores()["f"][:25], exact, atol=0.03)
+    scores = result.factor_scores(se=True).head(25)
+    errors = abs(scores["f"] - exact) / scores["f_se"]
+    # The joint mode is an approximation, at its worst at the floor and the ceiling.
+    assert errors.median() < 0.03
+    assert errors.max() < 0.2
 
 
 @pytest.mark.parametrize("name", ["ml", "ml_groups", "fiml", "wlsmv_continuous", "wlsmv_covariates", "wlsmv_groups"])
@@ -169,3 +173,10 @@ def test_a_later_group_against_its_posterior_written_out(likert):
     cases = likert[likert["group"] == "clinic"].head(6)
     exact = [optimize.minimize(cost, mean, args=(case,)).x for case in cases.to_dict("records")]
     np.testing.assert_allclose(result.factor_scores(cases), exact, atol=1e-4)
+
+
+def test_an_estimator_with_scores_of_its_own(likert):
+    result = semord.fit("f =~ anx1 + anx2 + anx3 + anx4", likert, estimator="mml", link="probit", std_lv=True)
+    mean, mode = result.factor_scores(), result.factor_scores(method="mode")
+    pd.testing.assert_frame_equal(mean, result.factor_scores(likert, method="eap"))
+    assert 0.005 < (mean - mode).abs().max(axis=None) < 0.15

@@ -106,8 +106,8 @@ def _frame(compared: pd.DataFrame, fits: list[Fit], variant: str | None) -> pd.D
     def measure(name: str) -> list[float]:
         return [fit.measures.get(name, math.nan) for fit in fits]
 
-    corrected = [test for fit in fits if len(fit.tests) > 1 and (test := fit.estimate.headline)]
-    if len(corrected) == len(fits):
+    corrected = [test for fit in fits if (test := fit.estimate.headline)]
+    if len(corrected) == len(fits) and [test.statistic for test in corrected] != frame["chisq"].tolist():
         frame.insert(2, "chisq_scaled", [test.statistic for test in corrected])
         if [test.df for test in corrected] != frame["df"].tolist():
             frame.insert(3, "df_scaled", [test.df for test in corrected])

@@ -1,6 +1,7 @@
 """The reliability of each factor's sum score, and how well the factors can be told apart."""
 
 import math
+from dataclasses import replace
 from itertools import combinations
 
 import numpy as np
@@ -69,18 +70,22 @@ def _coefficients(
         if link != "probit":
             total = implied.correlations[block]
     elif link == "probit":
-        true = float(weights @ observed.score_cov(chosen, np.outer(loadings, loadings)) @ weights)
+        # Numerator and denominator cut the responses at the same thresholds.
+        common = replace(implied, thresholds=observed.thresholds)
+        true = float(weights @ common.score_cov(chosen, np.outer(loadings, loadings)) @ weights)
         total, answers = observed.score_cov(chosen, observed.correlations[block]), items.answer_cov[block]
     else:
-        true = _logistic_true_variance(items, chosen, factor, weights)
-        total = answers = items.answer_cov[block]
-    count, possible = len(chosen), (abs(loadings) <= 1).all() or not items.table.layout.n_ordinal
-    alpha = count / (count - 1) * (1 - answers.trace() / (weights @ answers @ weights))
-    return true / (weights @ total @ weights) if possible else math.nan, alpha
+        return _logistic_omega(items, chosen, factor, weights), _alpha(items.answer_cov[block], weights)
+    possible = (abs(loadings[chosen < items.table.layout.n_ordinal]) <= 1).all()
+    return true / (weights @ total @ weights) if possible else math.nan, _alpha(answers, weights)
 
 
-def _logistic_true_variance(items: GroupItems, chosen: Ints, factor: int, weights: Floats) -> float:
-    """The variance of the expected sum given the factor, by quadrature; NaN unless it is the items' only one."""
+def _alpha(cov: Floats, weights: Floats) -> float:
+    return float(len(cov) / (len(cov) - 1) * (1 - cov.trace() / (weights @ cov @ weights)))
+
+
+def _logistic_omega(items: GroupItems, chosen: Ints, factor: int, weights: Floats) -> float:
+    """The expected sum's share of the sum's implied variance, by quadrature; NaN unless the items have one factor."""
     loadings, layout = items.loadings[chosen, factor], items.table.layout
     residuals = (items.state.matrix("Theta").diagonal() / items.state.joint()[1].diagonal()[: layout.n_variables])[
         chosen
@@ -90,8 +95,10 @@ def _logistic_true_variance(items: GroupItems, chosen: Ints, factor: int, weight
     nodes = np.linspace(-8.0, 8.0, 801)
     shares, scales = density(nodes) / density(nodes).sum(), np.sqrt(3 * residuals) / math.pi
     margins = (nodes[:, None] * loadings)[..., None] - items.implied.thresholds[chosen]
-    expected = expit(margins / scales[:, None]).sum(axis=2) @ weights
-    return float(shares @ (expected - shares @ expected) ** 2)
+    above = expit(margins / scales[:, None])
+    means, squares = above.sum(axis=2), above @ (2 * np.arange(above.shape[2]) + 1.0)
+    true = shares @ ((means - shares @ means) @ weights) ** 2
+    return float(true / (true + (shares @ (squares - means**2)).sum()))
 
 
 def _ave(items: GroupItems, chosen: Ints, factor: int) -> float:

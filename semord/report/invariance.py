@@ -47,8 +47,8 @@ def explanations(ladder: Ladder) -> list[str]:
             "factor's variance differs between the groups."
         )
         texts.append(
-            f"This estimator fits correlations, which say nothing about thresholds, intercepts or factor means. {meaning} "
-            'For the whole ladder, use estimator="wlsmv" or "pml".'
+            f"This estimator fits correlations, which say nothing about thresholds, intercepts or factor means. "
+            f'{meaning} For the whole ladder, use estimator="wlsmv" or "pml".'
         )
     elif not options.meanstructure:
         texts.append("The model has no means, so the ladder ends with the loadings. Summary data need sample_mean=.")
@@ -63,7 +63,8 @@ def explanations(ladder: Ladder) -> list[str]:
     if late := [item.name for item in ladder.items if item.joins_late]:
         texts.append(
             f"With one threshold to hold equal, as in a binary item, threshold, loadings and intercept can be tested "
-            f"only together (Wu & Estabrook 2016). So these items are left free until the step intercepts: {listing(late)}."
+            f"only together (Wu & Estabrook 2016). So these items are left free until the step intercepts: "
+            f"{listing(late)}."
         )
     if loose := [item.name for item in ladder.items if not item.is_linked and not item.joins_late]:
         texts.append(f"What group_partial leaves of these items restricts nothing, so they are free: {listing(loose)}.")
