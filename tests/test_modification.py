@@ -138,3 +138,14 @@ def test_an_estimator_without_a_loss_on_the_moments(school):
     for call in result.modification_indices, result.score_tests, lambda: result.residuals("standardized"):
         with pytest.raises(semord.SemordError, match='not defined for estimator="miiv"'):
             call()
+
+
+@pytest.mark.parametrize("structure", ["w =~ well1", "w =~ well1\ndep ~ w + anx", "well1 ~ anx\ndep ~ well1"])
+def test_ordinal_variables_in_the_structural_part(structure, likert):
+    """Their variances are derived from all else, and must stay so in the model that holds the candidates."""
+    result = semord.fit(f"{TWO}\n{structure}", likert, ordered=True)
+    indices = result.modification_indices().set_index(["lhs", "op", "rhs"])["mi"]
+    for key in ("anx1", "~~", "anx2"), ("dep", "=~", "anx4"):
+        freed = semord.fit(f"{TWO}\n{structure}\n{' '.join(key)}", likert, ordered=True)
+        fall = result.tests()["statistic"].iloc[0] - freed.tests()["statistic"].iloc[0]
+        assert indices[key] == pytest.approx(fall, rel=0.1, abs=0.01)

@@ -46,7 +46,7 @@ def release(fit: Fit, group: int, parameters: Sequence[Parameter]) -> Released:
 def row_directions(fit: Fit, rows: Sequence[int]) -> dict[int, Floats]:
     """For each group, the directions (rows, layout.size) in which these rows of the table move its moments."""
     parameters = [fit.table.rows[k] for k in rows]
-    result = {}
+    result: dict[int, Floats] = {}
     for group in {row.group for row in parameters}:
         own = [k for k, row in enumerate(parameters) if row.group == group]
         result[group] = np.zeros((len(rows), fit.model.layout.size))

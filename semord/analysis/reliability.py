@@ -24,7 +24,7 @@ def reliability(fit: Fit, reverse: bool, ordinal_scale: bool) -> tuple[pd.DataFr
     fit.require_inference("Reliability")
     if np.isnan(fit.theta).any():
         raise SemordError(f'Reliability needs every parameter, and estimator="{fit.estimator.name}" left some out.')
-    names, frames, keyed = np.array(fit.table.variables.observed, object), [], {}
+    names, frames, keyed = np.array(fit.table.variables.observed, object), [], dict[str, None]()
     with numerics(fit.model.layout.size):
         for group, items in enumerate(group_items(fit)):
             rows, direct = {}, indicators(fit.table, group)

@@ -45,7 +45,7 @@ def _can_be_scored(fit: Fit, cases: GroupSample) -> Bools:
     """A case needs one outcome at least, and every covariate that the model conditions on."""
     present = np.hstack([cases.codes != MISSING_CODE, ~np.isnan(cases.values)])
     outcomes = np.isin(fit.sample.names, fit.table.roles.outcomes)
-    return present[:, outcomes].any(axis=1) & present[:, fit.model.layout.n_variables :].all(axis=1)
+    return np.asarray(present[:, outcomes].any(axis=1) & present[:, fit.model.layout.n_variables :].all(axis=1))
 
 
 def _score_group(fit: Fit, group: int, cases: GroupSample, method: str | None) -> tuple[Floats, Floats]:

@@ -40,7 +40,7 @@ class Joint:
     information: Floats
     covariance: Floats | None
 
-    def test(self, chosen: Sequence[int] | Ints) -> tuple[Test, Test]:
+    def test(self, chosen: Ints) -> tuple[Test, Test]:
         """The raw test of some directions together, and the one to report; ``df`` counts the identified ones.
 
         The latter is scaled and shifted like a difference test (Satorra 2000), which for one df gives s²/B.

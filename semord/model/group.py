@@ -167,7 +167,7 @@ def compile_group(table: ParameterTable, placement: Placement, group: int) -> Gr
     location = [entry for entry in free if entry[0][0] not in _COVARIANCE_BLOCKS]
     derived = sorted((k for k, row in enumerate(rows) if row.status == "derived"), key=lambda k: rows[k].op == "~*~")
     derived_cells = [cells[k] for k in derived]
-    stands_for = {row.lhs: row.rhs for row in rows if row.op == "=~"}
+    stands_for = {row.lhs: row.rhs for row in reversed(rows) if row.op == "=~"}
     variables = [placement.observed[stands_for.get(rows[k].lhs, rows[k].lhs)] for k in derived]
     sources = [i if name == "Psi" else -1 for name, i, _ in derived_cells if name != "Delta"]
     own_rows = np.array(numbers, np.intp)
