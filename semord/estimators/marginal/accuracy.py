@@ -21,7 +21,7 @@ MOST_WORK = 1.5e8
 class Error(NamedTuple):
     """How far a third more nodes a side move the log-likelihood and, at most, an estimate.
 
-    An estimate whose standard error exceeds 1 is measured in standard errors.
+    An estimate whose standard error exceeds 10 is measured in tenths of that.
     """
 
     log_likelihood: float
@@ -30,7 +30,7 @@ class Error(NamedTuple):
 
 def refine(point: MarginalPoint, covariance: Floats, grow: bool) -> tuple[list[Rule], Error]:
     """Rules at ``point`` with an error below ``TOLERANCE`` if they may ``grow`` and that is affordable."""
-    leverage = covariance / np.sqrt(np.maximum(covariance.diagonal(), 1.0))
+    leverage = covariance / np.sqrt(np.maximum(covariance.diagonal() / 100, 1.0))
     rules, total = [], np.zeros(1 + len(point.theta))
     for response, phi, rule, jacobian in zip(point.responses, point.phis, point.rules, point.jacobians, strict=True):
         share = rule.patterns.counts.sum() / point.nobs

@@ -67,10 +67,15 @@ class Likelihood:
         for number in range(2 * _ROUNDS):
             final = identified and (near or number >= _ROUNDS)
             (solution, rules, notes), gain = self._round(orient_factors(self.model, theta), final)
-            history, theta = [*history, *solution.history], solution.x
+            history += solution.history
             solution = replace(solution, history=tuple(history))
-            if obstacles := self._obstacles(theta):
-                return Maximum(replace(solution, converged=False), rules, obstacles)
+            if obstacles := self._obstacles(solution.x):
+                if final or not identified:
+                    return Maximum(replace(solution, converged=False), rules, obstacles)
+                # With steep items, few nodes can invent a rising ridge. Only a precise round is believed.
+                near = True
+                continue
+            theta = solution.x
             settled = gain < _SETTLED and orient_factors(self.model, theta) is theta
             if settled and ((final and solution.converged) or not identified):
                 return Maximum(replace(solution, converged=True), rules, notes)
