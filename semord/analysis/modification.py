@@ -27,7 +27,7 @@ def modification_indices(fit: Fit) -> pd.DataFrame:
         for group in range(len(table.groups)):
             own = candidates(table, group)
             listed += own
-            for part in chunks(len(own), max(size // 2, len(own))):
+            for part in chunks(len(own), size // 3):
                 released = release(fit, group, own[part])
                 found = tests.singles(group, released.directions)
                 factors = standardizing_factors(released.model, released.theta, "all")[released.rows]
