@@ -40,20 +40,42 @@ CALIBRATED = "f =~ y1\n" + "\n".join(
 CASES, MISSING, BINS = 80, 0.1, 10
 
 
-def agreement(name, model, data, seed, **frequentist):
+def timed(name, model, data, seed):
     began = time.process_time()
     result = semord.fit(model, data, estimator="bayes", seed=seed)
     seconds = time.process_time() - began
-    free = result.parameter_table().query("status == 'free'")[["lhs", "op", "rhs"]]
-    other = semord.fit(model, data, **frequentist).parameters()
-    both = free.merge(result.parameters()).merge(other, on=["lhs", "op", "rhs"], suffixes=("", "_other"))
-    both["gap"], both["ratio"] = (both.est - both.est_other) / both.se_other, both.se / both.se_other
+    own = free_rows(result, result.parameters())
     print(f"\n{name}: N = {result.nobs}, converged {result.converged}, {result.n_iterations} iterations")
-    print(both[["lhs", "op", "rhs", "est", "est_other", "se", "se_other", "gap", "ratio", "ess"]].round(3).to_string())
-    print(f"|gap| in standard errors: median {both.gap.abs().median():.2f}, largest {both.gap.abs().max():.2f}")
-    print(f"SD / SE: median {both.ratio.median():.2f}, from {both.ratio.min():.2f} to {both.ratio.max():.2f}")
-    print(f"R-hat up to {both.r_hat.max():.3f}; ESS smallest {both.ess.min():.0f}, median {both.ess.median():.0f}")
-    print(f"{seconds:.1f} CPU seconds; per second {both.ess.min() / seconds:.0f} and {both.ess.median() / seconds:.0f}")
+    print(f"R-hat up to {own.r_hat.max():.3f}; ESS smallest {own.ess.min():.0f}, median {own.ess.median():.0f}")
+    print(f"{seconds:.1f} CPU seconds; per second {own.ess.min() / seconds:.0f} and {own.ess.median() / seconds:.0f}")
+    return result
+
+
+def free_rows(result, table):
+    return result.parameter_table().query("status == 'free'")[["lhs", "op", "rhs"]].merge(table)
+
+
+def agreement(name, own, other):
+    both = own.merge(other, on=["lhs", "op", "rhs"], suffixes=("", "_other")).query("se > 0")
+    gap, ratio = abs(both.est - both.est_other) / both.se_other, both.se / both.se_other
+    print(f"{name}, {len(both)} parameters: |gap| / SE median {gap.median():.2f}, largest {gap.max():.2f}; ", end="")
+    print(f"SD / SE median {ratio.median():.2f}, from {ratio.min():.2f} to {ratio.max():.2f}", flush=True)
+
+
+def real_data(seed, bfi_file):
+    school = semord.datasets.holzinger_swineford()
+    # The first fit imports ArviZ, which is no part of sampling.
+    semord.fit("x1 ~ x2", school, estimator="bayes")
+    result = timed("Holzinger-Swineford", HOLZINGER, school, seed)
+    # With missing="fiml" the standard errors come from the observed information, which a posterior approaches.
+    agreement("ML", free_rows(result, result.parameters()), semord.fit(HOLZINGER, school, missing="fiml").parameters())
+    timed("LSAT 7", "f =~ Q1 + Q2 + Q3 + Q4 + Q5", semord.datasets.lsat7(), seed)
+    if bfi_file:
+        bfi = pd.read_csv(bfi_file).filter(regex="^[AC][1-5]$").dropna()
+        result = timed("bfi", BFI, bfi, seed)
+        agreement("PML", free_rows(result, result.parameters()), semord.fit(BFI, bfi, estimator="pml").parameters())
+        mml = semord.fit(BFI, bfi, estimator="mml", link="probit")
+        agreement("Probit MML, standardized", free_rows(result, result.standardized()), mml.standardized())
 
 
 def draw_case(rng):
@@ -114,14 +136,8 @@ def main():
     arguments = parser.parse_args()
     if arguments.part == "calibration":
         calibration(arguments.seed, arguments.replications)
-        return
-    school = semord.datasets.holzinger_swineford()
-    # The first fit imports ArviZ, which is no part of sampling.
-    semord.fit("x1 ~ x2", school, estimator="bayes")
-    agreement("Holzinger-Swineford against ML", HOLZINGER, school, arguments.seed, missing="fiml")
-    if arguments.bfi:
-        bfi = pd.read_csv(arguments.bfi).filter(regex="^[AC][1-5]$").dropna()
-        agreement("bfi against PML", BFI, bfi, arguments.seed, estimator="pml")
+    else:
+        real_data(arguments.seed, arguments.bfi)
 
 
 if __name__ == "__main__":

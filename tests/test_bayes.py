@@ -36,11 +36,12 @@ def test_close_to_ml(result, school):
     assert np.corrcoef(result.factor_scores().t, ml.factor_scores().t)[0, 1] > 0.999
 
 
-def test_ordinal_groups_are_close_to_pml(likert):
+def test_ordinal_groups_are_close_to_marginal_ml(likert):
     keywords = {"group": "group", "group_equal": ["loadings", "thresholds", "intercepts"]}
     text = "f =~ well1 + well2 + well3 + well4"
     own = semord.fit(text, likert, **keywords, **QUICK)
-    assert_close(own.parameters(), semord.fit(text, likert, estimator="pml", **keywords).parameters(), 0.8, 1.35)
+    mml = semord.fit(text, likert, estimator="mml", link="probit", **keywords)
+    assert_close(own.standardized(), mml.standardized(), 0.5, 1.25)
     assert 0.05 < own.fit_measures().ppp < 0.95
 
 

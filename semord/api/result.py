@@ -94,6 +94,7 @@ class Result(Displayed):
 
         A fixed parameter has ``se`` 0 and no test. Defined parameters, and the residual variances or scales that follow
         from an ordinal variable's unit variance, get delta-method standard errors.
+        With ``estimator="bayes"`` these are posterior means, SDs and credible intervals, beside ``r_hat`` and ``ess``.
         """
         return parameters.estimates(self._fit, None, level, with_standardized=bool(standardized))
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from semord._arrays import Floats
+from semord._arrays import Bools, Floats
 from semord.errors import SemordError
 
 
@@ -30,7 +30,7 @@ def load_arviz() -> ModuleType:
     return arviz
 
 
-def varying(draws: Floats) -> Floats:
+def varying(draws: Floats) -> Bools:
     """Which quantities (chains, draws, quantities) are finite and differ between draws by more than rounding."""
     return np.isfinite(draws).all(axis=(0, 1)) & (np.ptp(draws, axis=(0, 1)) > 1e-12 * abs(draws).max(axis=(0, 1)))
 

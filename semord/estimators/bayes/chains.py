@@ -28,7 +28,7 @@ class Chains:
         scatter = _OVERDISPERSION * rng.standard_normal((count, self.metric.root.shape[1])) @ self.metric.root.T
         for _ in range(50):
             scatter[~np.isfinite(self.target.at(start.x + scatter, self.products).inside)] /= 2
-        self.x = start.x + scatter
+        self.x: Floats = start.x + scatter
 
     def warm_up(self, iterations: int, advance: Callable[[int], object]) -> None:
         """Fit the metric and the step size, which then stay as they are."""

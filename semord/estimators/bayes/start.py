@@ -98,7 +98,7 @@ def _require_linear(model: CompiledModel) -> None:
     others = np.split(generic_point(4 * model.n_free) * np.repeat([1, 7, -3, 1], model.n_free), 4)
     others[-1] = others[-1] * (-1.0) ** np.arange(model.n_free)
     linear = np.isclose([_equalities(model, own) for own in others], _equalities(model), atol=0).all(axis=(0, 2))
-    if bent := [text for text, fine in zip(texts, linear, strict=True) if not fine]:
+    if bent := [text for text, fine in zip(texts, np.ravel(linear), strict=True) if not fine]:
         raise ModelError(
             f'estimator="bayes" takes linear equalities and any inequalities, but not {listing(bent)}. Rewrite the '
             "model without it, or use another estimator."
