@@ -4,7 +4,9 @@ The names below are public, and so are ``semord.datasets``, ``semord.limits`` an
 is private and may change.
 """
 
-from semord import datasets, limits, plugin
+import typing as _typing
+
+from semord import _lavaan_words, datasets, limits, plugin
 from semord.api.bootstrap import Bootstrap
 from semord.api.comparison import compare
 from semord.api.correlations import polychoric
@@ -43,3 +45,8 @@ __all__ = [
     "register_estimator",
     "simulate",
 ]
+
+if not _typing.TYPE_CHECKING:  # or type checkers would accept any name
+
+    def __getattr__(name: str) -> _typing.NoReturn:
+        raise AttributeError(f"semord has no attribute {name!r}.{_lavaan_words.function_hint(name)}")

@@ -89,7 +89,7 @@ def specify(statements: Statements, data: Any, request: Request) -> tuple[Estima
     table = build_table(statements, roles, variables, options, tuple(group.label for group in sample.groups))
     _check_count(table, estimator.traits)
     notes = _label_notes(table, [] if data is None else column_names(data)) + _option_notes(request, estimator, table)
-    notes += _prior_notes(estimator, table)
+    notes += _prior_notes(estimator, table) + _intercept_notes(options.group_equal, sample.ordinal)
     return estimator, Problem(compile_model(replace(table, notes=table.notes + notes)), sample)
 
 
@@ -239,6 +239,22 @@ def _prior_notes(estimator: Estimator, table: ParameterTable) -> tuple[Note, ...
     ignored = () if estimator.traits.priors else dict.fromkeys(row.text for row in table.rows if row.prior)
     text = f'estimator="{estimator.name}" ignores the prior() of {listing(ignored)}. To use it, pass estimator="bayes".'
     return (Note(text, warn=True),) if ignored else ()
+
+
+def _intercept_notes(group_equal: tuple[str, ...], ordinal: tuple[str, ...]) -> tuple[Note, ...]:
+    if not ordinal or ("thresholds" in group_equal) == ("intercepts" in group_equal):
+        return ()
+    if "thresholds" in group_equal:
+        text = (
+            "With equal thresholds, an item with three or more categories has a free intercept in later groups, unlike "
+            'in lavaan 0.6.14. To compare factor means, add "intercepts" to group_equal.'
+        )
+    else:
+        text = (
+            "Equal intercepts say nothing about an ordinal item unless its thresholds are equal too. "
+            'Add "thresholds" to group_equal, or use semord.invariance().'
+        )
+    return (Note(text),)
 
 
 def _option_notes(request: Request, estimator: Estimator, table: ParameterTable) -> tuple[Note, ...]:

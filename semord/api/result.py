@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from semord._lavaan_words import function_hint
 from semord._runtime import numerics
 from semord.analysis import parameters
 from semord.analysis.fit import Fit
@@ -38,6 +39,11 @@ class Result(Displayed):
     """A fitted model. It cannot be changed, can be pickled, and computes anything costly on first use."""
 
     _fit: Fit
+
+    if not TYPE_CHECKING:  # or type checkers would accept any name
+
+        def __getattr__(self, name: str) -> Any:
+            raise AttributeError(f"A Result has no attribute {name!r}.{function_hint(name)}")
 
     @property
     def converged(self) -> bool:
@@ -111,9 +117,15 @@ class Result(Displayed):
         """The model as it was fitted: which rows you wrote, and which are free, fixed or derived."""
         return self._fit.table.to_frame()
 
-    def fit_measures(self) -> pd.Series:
-        """The measures that the estimator defines, under lavaan's names with underscores."""
-        return pd.Series(self._fit.measures, dtype=float, name="fit_measures")
+    def fit_measures(self, names: str | Iterable[str] | None = None) -> pd.Series:
+        """The measures that the estimator defines, under lavaan's names with underscores; or only those ``names``."""
+        measures = pd.Series(self._fit.measures, dtype=float, name="fit_measures")
+        if names is None:
+            return measures
+        wanted = [names] if isinstance(names, str) or not isinstance(names, Iterable) else names
+        if measures.empty:
+            raise SemordError("This fit has no measures of fit; its summary says why.")
+        return measures[[require_choice("names", str(name).replace(".", "_"), measures.index) for name in wanted]]
 
     def tests(self) -> pd.DataFrame:
         """One row for each test of fit, with columns ``statistic df pvalue``.

@@ -72,7 +72,12 @@ def locate(answers: Iterable[Hashable], known: Sequence[Hashable]) -> list[int]:
     """Each answer's position in ``known``, or -1. An exact match goes before a loose one."""
     exact = {answer: position for position, answer in enumerate(known)}
     near = {loose(answer): position for position, answer in enumerate(known)}
-    return [exact[answer] if answer in exact else near.get(loose(answer), -1) for answer in answers]
+    near = {_unspaced(key): position for key, position in near.items()} | near
+    return [exact[a] if a in exact else near.get(key := loose(a), near.get(_unspaced(key), -1)) for a in answers]
+
+
+def _unspaced(key: Hashable) -> Hashable:
+    return key.replace(" ", "") if isinstance(key, str) else key
 
 
 def read_decimal_commas(name: str, answers: list[Hashable]) -> tuple[list[Hashable], tuple[Note, ...]]:

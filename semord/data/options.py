@@ -33,6 +33,11 @@ def read_ordered(ordered: Any, outcomes: Sequence[str], columns: Sequence[str]) 
         raise SemordError(
             "ordered= takes True, False or a list of column names. Give the order of answers in categories=."
         )
+    if isinstance(ordered, str) and ordered not in columns:
+        if ordered.lower() in ("true", "false", "all"):
+            raise SemordError(f"Write ordered={ordered.lower() != 'false'}, without quotes, not {ordered!r}.")
+        if len(parts := ordered.replace(",", " ").split()) > 1 and set(parts) <= set(columns):
+            raise SemordError(f"ordered= takes several names as a list: ordered={parts}.")
     names = [ordered] if isinstance(ordered, str) else [str(name) for name in ordered]
     require_columns(names, columns, "ordered=")
     return frozenset(names)

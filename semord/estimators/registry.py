@@ -4,6 +4,7 @@ import inspect
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
+from semord._lavaan_words import argument_hint
 from semord.errors import SemordError, listing, require_choice, suggestion
 from semord.estimators import least_squares, likelihood
 from semord.estimators.bayes import Bayes
@@ -56,8 +57,12 @@ def make_estimator(estimator: str | Estimator, options: Mapping[str, Any], keywo
     """The estimator of that name with its options; ``keywords`` are the caller's own, to suggest for a misspelt one."""
     if isinstance(estimator, str):
         name = require_choice("estimator", estimator, ESTIMATORS)
-        for option in options:
-            if option not in (known := _options(ESTIMATORS[name])):
+        known = _options(ESTIMATORS[name])
+        for option, value in options.items():
+            # A plug-in may have an option of the same name as one of lavaan's.
+            if (option not in known or ESTIMATORS[name] in _BUILT_IN) and (hint := argument_hint(option, value)):
+                raise SemordError(hint)
+            if option not in known:
                 raise SemordError(_unknown_option(option, name, known, keywords))
         return ESTIMATORS[name](**options)
     if isinstance(estimator, type) or not isinstance(estimator, Estimator):

@@ -1,0 +1,49 @@
+"""What to type in place of lavaan's functions and arguments, for error messages."""
+
+_FUNCTIONS = {
+    "semord.fit(model, data)": "cfa sem lavaan",
+    "semord.compare(first, second)": "anova lavTestLRT compareFit",
+    "semord.polychoric(data)": "lavCor",
+    "semord.simulate(model, n)": "simulateData",
+    'semord.invariance(model, data, group="...")': "measEq.syntax measurementInvariance",
+    "result.summary()": "summary",
+    "result.fit_measures()": "fitMeasures",
+    "result.parameters()": "parameterEstimates coef",
+    "result.standardized()": "standardizedSolution",
+    "result.parameter_table()": "parTable",
+    "result.modification_indices()": "modindices modificationIndices",
+    "result.factor_scores()": "lavPredict predict",
+    "result.implied()": "fitted",
+    "result.residuals()": "resid lavResiduals",
+    "result.score_tests()": "lavTestScore",
+    'result.wald("a == b")': "lavTestWald",
+    "result.reliability()": "compRelSEM reliability",
+    "result.bootstrap()": "bootstrapLavaan",
+    "result.plot_paths()": "semPaths plot",
+}
+_ARGUMENTS = {
+    "group_label": "Give the groups' order in group_order=.",
+    "bootstrap": "Fit the model first, then call result.bootstrap().",
+    "test": 'The estimator decides the tests, and result.tests() lists them; "mlm" gives Satorra and Bentler\'s.',
+    "cluster": "semord has no multilevel models or cluster-robust standard errors.",
+    "sampling_weights": "semord has no sampling weights.",
+}
+
+
+def function_hint(name: str) -> str:
+    """A sentence that starts with a space and gives the call for an R function, in any spelling; or ""."""
+    calls = {_folded(word): call for call, words in _FUNCTIONS.items() for word in words.split()}
+    call = None if name.startswith("_") else calls.get(_folded(name))
+    return f" Use {call}." if call else ""
+
+
+def argument_hint(name: str, value: object) -> str:
+    """Why an argument of lavaan's is not needed or not offered; "" for any other."""
+    if name == "se" and isinstance(value, str) and value.lower() in ("boot", "bootstrap"):
+        return f'There is no se="{value}". {_ARGUMENTS["bootstrap"]}'
+    hint = _ARGUMENTS.get(name.replace(".", "_"))
+    return f"{name}= is not known. {hint}" if hint else ""
+
+
+def _folded(name: str) -> str:
+    return name.replace("_", "").replace(".", "").lower()
