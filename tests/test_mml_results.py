@@ -146,7 +146,7 @@ def test_a_result_survives_pickling(two_pl):
     ("model", "message"),
     [
         ("f =~ NA*anx1 + anx2 + anx3 + anx4", "not identified"),
-        ("f =~ anx1 + anx2 + anx3 + twin", "keeps rising"),
+        ("f =~ anx1 + anx2 + anx3 + twin", "kept growing"),
         ("a =~ anx1 + anx3\nb =~ anx2 + anx4", "is singular"),
     ],
 )

@@ -22,7 +22,8 @@ from semord.model.scaling import markers, orient_factors, release_markers, resto
 from semord.model.starts import starting_values
 from semord.optimize import Iteration, Solution, minimize
 
-_ROUNDS = 8
+_ROUGH_ROUNDS = 8
+_PRECISE_ROUNDS = 4
 _ITERATIONS = 15
 # A round that gains less log-likelihood than this has left the nodes where they belong.
 _SETTLED = 0.5
@@ -63,9 +64,10 @@ class Likelihood:
 
     def maximize(self, theta: Floats, identified: bool) -> Maximum:
         """Get near with few nodes, then go on with as many as it takes. Without a unique maximum, near will do."""
-        history, near = list[Iteration](), False
-        for number in range(2 * _ROUNDS):
-            final = identified and (near or number >= _ROUNDS)
+        history, near, n_precise = list[Iteration](), False, 0
+        for number in range(_ROUGH_ROUNDS + _PRECISE_ROUNDS):
+            final = identified and (near or number >= _ROUGH_ROUNDS)
+            n_precise += final
             (solution, rules, notes), gain = self._round(orient_factors(self.model, theta), final)
             history += solution.history
             solution = replace(solution, history=tuple(history))
@@ -79,7 +81,7 @@ class Likelihood:
             settled = gain < _SETTLED and orient_factors(self.model, theta) is theta
             if settled and ((final and solution.converged) or not identified):
                 return Maximum(replace(solution, converged=True), rules, notes)
-            if final and not gain:
+            if final and (not gain or n_precise == _PRECISE_ROUNDS):
                 break
             if not solution.converged and not final:
                 theta = self._past_markers(theta)
@@ -125,9 +127,8 @@ class Likelihood:
             steep = np.flatnonzero(_steepness(response, response.at(theta)) > _STEEPEST)
             if items := listing(table.variables.ordinal[k] for k in steep):
                 texts.append(
-                    f"The likelihood keeps rising as the loading of {items}{table.in_group(group)} grows: the factor "
-                    "would determine the answer without error. Drop an item that repeats another, or hold the loading "
-                    "equal to another one."
+                    f"The loading of {items}{table.in_group(group)} kept growing, until the factor determined the "
+                    "answer without error. Drop an item that repeats another, or hold the loading equal to another one."
                 )
             elif _is_collapsing(response, theta):
                 factors = listing(table.roles.latent[k] for k in sorted(response.factors))
