@@ -92,6 +92,14 @@ def test_poor_mixing_is_not_convergence(school, capsys):
     assert "70/70" in capsys.readouterr().err
 
 
+def test_chains_run_longer_until_they_mix(school):
+    data = school.assign(x4=school.x4.mask(school.index % 4 > 0))
+    longer = semord.fit("x4 ~ x5; x6 ~ x5", data, estimator="bayes", chains=2, draws=201, warmup=50)
+    assert longer.converged
+    assert longer.n_iterations >= 50 + 2 * 201
+    assert longer.to_arviz().posterior["x4~x5"].shape == (2, 201)
+
+
 @unmixed
 def test_seed_and_units(school):
     def run(data, seed):
