@@ -349,3 +349,11 @@ def test_a_quoted_parameter_name_is_an_equality(school):
 def test_thresholds_out_of_order_are_improper(likert):
     with pytest.warns(SemordWarning, match="thresholds out of order of anx1"):
         assert not fit(ANX + "; anx1 | 3*t1", likert, ordered=True).admissible
+
+
+@pytest.mark.parametrize("estimator", ["wlsmv", "pml", "mml", "ridge"])
+def test_a_covariate_far_from_zero_gives_the_same_slope(likert, estimator):
+    frames = likert[:200], likert[:200].assign(age=likert["age"] + 2000)
+    centred, far = (fit(ANX + "; anx ~ age", frame, estimator=estimator) for frame in frames)
+    assert far.admissible
+    np.testing.assert_allclose(rows(far, "~")[["est", "se"]], rows(centred, "~")[["est", "se"]], rtol=1e-3)

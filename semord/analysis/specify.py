@@ -258,7 +258,11 @@ def _intercept_notes(group_equal: tuple[str, ...], ordinal: tuple[str, ...]) -> 
 
 
 def _option_notes(request: Request, estimator: Estimator, table: ParameterTable) -> tuple[Note, ...]:
+    notes = []
     if estimator.traits.covariates == "free" and table.roles.covariates:
         text = f"The covariates ({listing(table.roles.covariates)}) are part of the fitted matrix, not conditioned on."
-        return (Note(text, warn=bool(request.fixed_x)),)
-    return ()
+        notes.append(Note(text, warn=bool(request.fixed_x)))
+    if table.options.standardized and table.variables.continuous:
+        text = f"The estimates are per standard deviation of {listing(table.variables.continuous)}, not per unit."
+        notes.append(Note(text))
+    return tuple(notes)

@@ -24,6 +24,7 @@ from semord.inference.differences import raw_difference
 from semord.inference.indices import Misfit
 from semord.inference.information import Inverse, invert
 from semord.inference.sandwich import Traces, score_meat
+from semord.layout import Moments
 from semord.model.table import ParameterTable
 from semord.moments.gamma import Gamma
 from semord.moments.search import Flag
@@ -175,7 +176,22 @@ def _least_squares_start(problem: Problem, statistics: Sequence[Statistics]) -> 
     model = problem.model.with_covariates([own.covariates for own in statistics])
     losses = [QuadraticLoss(own, own.nobs, WLSMV().weight(own, model.table, "")) for own in statistics]
     solution = minimize_losses(model, losses)
+    if model.layout.n_covariates:
+        states = zip(losses, model.at(solution.x), strict=True)
+        losses = [replace(loss, statistics=_at_slopes(loss.statistics, own.matrix("slopes"))) for loss, own in states]
+        return minimize_losses(model, losses, solution.x).x
     return solution.x if solution.converged else None
+
+
+def _at_slopes(statistics: Statistics, slopes: Floats) -> Statistics:
+    """The moments with other slopes, and the same predictions at the covariates' means.
+
+    Least squares matches thresholds where the covariates are 0, which for a year of birth is far from every case.
+    """
+    moments = statistics.moments
+    shift = (slopes - moments.slopes) @ statistics.covariates[0]
+    thresholds = moments.thresholds + shift[: len(moments.thresholds), None]
+    return replace(statistics, moments=Moments(moments.cov, moments.mean - shift, thresholds, slopes))
 
 
 def _check(problem: Problem) -> None:
