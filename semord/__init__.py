@@ -4,18 +4,13 @@ The names below are public, and so are ``semord.datasets``, ``semord.limits`` an
 is private and may change.
 """
 
+import importlib as _importlib
 import typing as _typing
 
 from semord import _lavaan_words, datasets, limits, plugin
-from semord.api.bootstrap import Bootstrap
-from semord.api.comparison import compare
-from semord.api.correlations import polychoric
 from semord.api.fitting import fit, growth
-from semord.api.invariance import Invariance, invariance
 from semord.api.model import Model
 from semord.api.result import Result
-from semord.api.simulation import monte_carlo, simulate
-from semord.api.study import Study
 from semord.errors import DataError, ModelError, ModelSyntaxError, SemordError, SemordWarning
 from semord.estimators.protocol import Estimator
 from semord.estimators.registry import register_estimator
@@ -46,7 +41,30 @@ __all__ = [
     "simulate",
 ]
 
-if not _typing.TYPE_CHECKING:  # or type checkers would accept any name
+if _typing.TYPE_CHECKING:
+    from semord.api.bootstrap import Bootstrap
+    from semord.api.comparison import compare
+    from semord.api.correlations import polychoric
+    from semord.api.invariance import Invariance, invariance
+    from semord.api.simulation import monte_carlo, simulate
+    from semord.api.study import Study
+else:
+    # What a plain fit does not need is imported on first use, to keep start-up short.
+    _MODULES = {
+        "Bootstrap": "bootstrap",
+        "Invariance": "invariance",
+        "Study": "study",
+        "compare": "comparison",
+        "invariance": "invariance",
+        "monte_carlo": "simulation",
+        "polychoric": "correlations",
+        "simulate": "simulation",
+    }
 
-    def __getattr__(name: str) -> _typing.NoReturn:
-        raise AttributeError(f"semord has no attribute {name!r}.{_lavaan_words.function_hint(name)}")
+    def __getattr__(name: str) -> _typing.Any:
+        if name not in _MODULES:
+            raise AttributeError(f"semord has no attribute {name!r}.{_lavaan_words.function_hint(name)}")
+        return getattr(_importlib.import_module(f"semord.api.{_MODULES[name]}"), name)
+
+    def __dir__() -> list[str]:
+        return __all__

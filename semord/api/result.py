@@ -1,4 +1,4 @@
-"""The result of a fit."""
+"""The result of a fit. Its methods import what a plain fit does not need, to keep start-up short."""
 
 from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import dataclass
@@ -12,26 +12,17 @@ from semord._runtime import numerics
 from semord.analysis import parameters
 from semord.analysis.fit import Fit
 from semord.analysis.labelled import moment_tables
-from semord.analysis.modification import modification_indices
 from semord.analysis.posterior import inference_data
-from semord.analysis.releases import equality_tests
-from semord.analysis.reliability import htmt, reliability
-from semord.analysis.residuals import residuals
-from semord.analysis.scores import factor_scores
-from semord.analysis.wald import wald_test
-from semord.api.bootstrap import Bootstrap
 from semord.errors import SemordError, emit, require_choice
 from semord.inference.standardize import KINDS
-from semord.report.diagnostics import Diagnostics
 from semord.report.document import Displayed, Document
-from semord.report.local_fit import noted, score_notes
-from semord.report.matrices import Moments
-from semord.report.summary import summary
-from semord.report.table import Table
-from semord.resampling.bootstrap import bootstrap
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+    from semord.api.bootstrap import Bootstrap
+    from semord.report.diagnostics import Diagnostics
+    from semord.report.matrices import Moments
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -90,6 +81,8 @@ class Result(Displayed):
         It prints as text, displays as HTML in a notebook, and has ``to_latex()``, ``to_markdown()`` and ``to_html()``.
         The result itself displays as its summary.
         """
+        from semord.report.summary import summary
+
         return summary(self._fit, self.parameters(standardized))
 
     def _document(self) -> Document:
@@ -141,14 +134,18 @@ class Result(Displayed):
         names = parameters.free_names(self._fit.table)
         return pd.DataFrame(self._fit.covariance, names, names, copy=True)
 
-    def implied(self) -> Moments:
+    def implied(self) -> "Moments":
         """The moments that the model implies: ``cov``, and ``mean``, ``thresholds`` and ``slopes`` if it has them."""
+        from semord.report.matrices import Moments
+
         with np.errstate(all="ignore"):
             vectors = [state.vector for state in self._fit.model.at(self._fit.theta)]
         return Moments.of(moment_tables(self._fit.table, vectors), "Moments that the model implies")
 
-    def sample_statistics(self) -> Moments:
+    def sample_statistics(self) -> "Moments":
         """The sample's moments, laid out like ``implied()``; without the ridge, if there is one."""
+        from semord.report.matrices import Moments
+
         statistics = self._fit.estimate.statistics
         if not statistics:
             raise SemordError(
@@ -170,6 +167,8 @@ class Result(Displayed):
         part
             "cov" gives a square table. The others are "mean", "thresholds" and "slopes".
         """
+        from semord.analysis.residuals import residuals
+
         return residuals(self._fit, kind, part)
 
     def modification_indices(self) -> pd.DataFrame:
@@ -179,6 +178,10 @@ class Result(Displayed):
         ``epc`` the parameter's expected change, which ``sepc_all`` standardizes. Where the raw χ² needs a correction,
         so does ``mi``: then ``mi_scaled`` is the one to hold against χ² with 1 df.
         """
+        from semord.analysis.modification import modification_indices
+        from semord.report.local_fit import score_notes
+        from semord.report.table import Table
+
         frame = modification_indices(self._fit)
         return Table.of(frame, "Modification indices", score_notes(frame, "mi"))
 
@@ -188,6 +191,10 @@ class Result(Displayed):
         Columns are ``constraint score [score_scaled] df pvalue``. The first row tests all together; the others test
         one each, largest first.
         """
+        from semord.analysis.releases import equality_tests
+        from semord.report.local_fit import score_notes
+        from semord.report.table import Table
+
         frame = equality_tests(self._fit)
         return Table.of(frame, "Score tests of equality constraints", score_notes(frame, "score"))
 
@@ -196,6 +203,8 @@ class Result(Displayed):
 
         Gives ``statistic df pvalue``. It uses ``vcov()``, and so is robust if the standard errors are.
         """
+        from semord.analysis.wald import wald_test
+
         test = wald_test(self._fit, constraints)
         return pd.Series({"statistic": test.statistic, "df": test.df, "pvalue": test.pvalue}, name="wald")
 
@@ -213,6 +222,8 @@ class Result(Displayed):
         se
             Add each score's standard error, in columns such as ``f_se``.
         """
+        from semord.analysis.scores import factor_scores
+
         frame, notes = factor_scores(self._fit, data, method, bool(se))
         emit(notes)
         return frame
@@ -228,12 +239,18 @@ class Result(Displayed):
         ordinal_scale
             Sum the answers to ordinal items (Green & Yang 2009). ``False`` sums their latent responses instead.
         """
+        from semord.analysis.reliability import reliability
+        from semord.report.local_fit import noted
+
         frame, notes = reliability(self._fit, bool(reverse), bool(ordinal_scale))
         emit(notes)
         return noted(frame, "Reliability", notes)
 
     def htmt(self, *, geometric: bool = False) -> pd.DataFrame:
         """The heterotrait-monotrait ratio of each pair of factors; with ``geometric`` means, HTMT2."""
+        from semord.analysis.reliability import htmt
+        from semord.report.table import Table
+
         caption = "HTMT2 (geometric means)" if geometric else "HTMT (arithmetic means)"
         return Table.of(htmt(self._fit, bool(geometric)), caption)
 
@@ -242,6 +259,8 @@ class Result(Displayed):
 
         They are a and bₖ of P(y > k | z) = F(a(z - bₖ)), for factors z with mean 0 and variance 1 in the first group.
         """
+        from semord.report.table import Table
+
         with numerics(self._fit.model.layout.size):
             frame = self._fit.estimate.irt_parameters(self._fit.covariance)
         self._fit.require_inference("IRT parameters")
@@ -252,11 +271,15 @@ class Result(Displayed):
 
         Columns are ``outcome [group] predictors instruments sargan df pvalue partial_r2 first_stage_f``.
         """
+        from semord.report.table import Table
+
         with numerics(self._fit.model.layout.size):
             return Table.of(self._fit.estimate.equations(), "Equations and their instruments")
 
-    def diagnostics(self) -> Diagnostics:
+    def diagnostics(self) -> "Diagnostics":
         """The tables ``condition_numbers``, ``causes`` of failure (Yuan & Bentler 2017) and iteration ``history``."""
+        from semord.report.diagnostics import Diagnostics
+
         return Diagnostics.of(self._fit)
 
     def bootstrap(
@@ -269,7 +292,7 @@ class Result(Displayed):
         progress: bool | None = None,
         improper: str = "keep",
         studentize: bool = False,
-    ) -> Bootstrap:
+    ) -> "Bootstrap":
         """Fit the model again to ``n`` new samples, for standard errors, intervals and a test of fit.
 
         Parameters
@@ -285,6 +308,9 @@ class Result(Displayed):
         studentize
             Compute each draw's robust standard errors at once, which spares ``interval="t"`` a second pass.
         """
+        from semord.api.bootstrap import Bootstrap
+        from semord.resampling.bootstrap import bootstrap
+
         run = bootstrap(self._fit, n, method, seed, improper, studentize, n_jobs=n_jobs, progress=progress)
         emit(run.notes)
         return Bootstrap(run)
