@@ -322,7 +322,8 @@ def test_a_result_is_immutable_and_survives_pickling(likert, estimator):
     fresh = pickle.loads(pickle.dumps(result))
     frame.loc[:, "anx1"] = 1
     table, measures = result.parameters(), result.fit_measures()
-    result.vcov().iloc[:] = 0.0
+    covariance = result.vcov()
+    covariance.iloc[:] = 0.0
     for other in result, fresh, pickle.loads(pickle.dumps(result)):
         pd.testing.assert_frame_equal(other.parameters(), table)
         pd.testing.assert_series_equal(other.fit_measures(), measures)

@@ -112,7 +112,8 @@ class Result(Displayed):
 
     def fit_measures(self, names: str | Iterable[str] | None = None) -> pd.Series:
         """The measures that the estimator defines, under lavaan's names with underscores; or only those ``names``."""
-        measures = pd.Series(self._fit.measures, dtype=float, name="fit_measures")
+        found = self._fit.measures
+        measures = pd.Series(np.fromiter(found.values(), float), pd.Index(list(found), object), name="fit_measures")
         if names is None:
             return measures
         wanted = [names] if isinstance(names, str) or not isinstance(names, Iterable) else names

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 import sympy
 
+from semord.model.algebra import SHAPES
 from semord.model.compiled import CompiledModel
 from semord.model.program import NUMERIC, Workspace, value_step
 
@@ -37,7 +38,8 @@ def entrywise(model: CompiledModel, symbols: Sequence[sympy.Symbol], group: int 
     buffer[own.derived.positions[: len(unknowns)]] = unknowns
 
     def formula(name: str) -> sympy.Matrix:
-        matrices = {key: sympy.Matrix(*m.shape, list(m.flat)) for key, m in placement.matrices(buffer).items()}
+        views = placement.matrices(buffer)
+        matrices = {key: sympy.Matrix(*views[key].shape, list(views[key].flat)) for key in SHAPES}
         return Workspace(matrices, placement.sizes, _SYMBOLIC)[value_step(own.blocks, name)]
 
     variables = own.derived.variables.tolist()

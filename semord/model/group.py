@@ -9,7 +9,7 @@ from semord._arrays import Floats, Ints
 from semord.layout import Layout, Moments
 from semord.model.algebra import SHAPES
 from semord.model.chain import Chain, make_chain
-from semord.model.placement import Cell, Placement
+from semord.model.placement import ALL_SHAPES, Cell, Placement
 from semord.model.program import NUMERIC, Workspace, value_step
 from semord.model.table import ParameterTable
 
@@ -109,7 +109,7 @@ class GroupState:
 
     def matrix(self, name: str) -> Floats:
         """A model matrix (``algebra.SHAPES``), a covariate moment, or the value of one of ``algebra.formulas``."""
-        if name in self.work.matrices:
+        if name in ALL_SHAPES:
             return self.work.matrices[name]
         value = self.work[value_step(self.model.blocks, name)]
         batch = self.buffer.shape[:-1]

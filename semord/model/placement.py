@@ -78,12 +78,20 @@ class Placement:
         return buffer
 
     def matrices(self, buffer: Floats) -> dict[str, Floats]:
-        """Views of a buffer (..., size) as matrices."""
-        batch = buffer.shape[:-1]
-        return {
-            name: buffer[..., start : start + rows * columns].reshape(*batch, rows, columns)
-            for name, (start, rows, columns) in self._extents.items()
-        }
+        """Views of a buffer (..., size) as the matrices of ``ALL_SHAPES``."""
+        return _Views(buffer, self._extents)
+
+
+class _Views(dict[str, Floats]):
+    """Each view is made when it is first asked for, since most models use few of the matrices."""
+
+    def __init__(self, buffer: Floats, extents: dict[str, tuple[int, int, int]]) -> None:
+        self.buffer, self.extents = buffer, extents
+
+    def __missing__(self, name: str) -> Floats:
+        start, rows, columns = self.extents[name]
+        self[name] = self.buffer[..., start : start + rows * columns].reshape(*self.buffer.shape[:-1], rows, columns)
+        return self[name]
 
 
 def place(table: ParameterTable) -> Placement:

@@ -73,12 +73,15 @@ def _covariance_start(
 ) -> Floats:
     """Fill Λ, B, Ψ and Θ. Returns each observed variable's residual variance."""
     placement, p = group.placement, len(observed)
+    if not placement.structural:
+        np.copyto(start["Theta"], np.diag(observed.diagonal()), where=open_["Theta"])
+        return observed.diagonal()
     size = p + len(placement.structural)
     # Observed, then latent variables; an observed variable in the structural part keeps its first place.
     node = np.array([placement.observed.get(name, p + k) for name, k in placement.structural.items()], np.intp)
     cov, paths, is_open = np.eye(size), np.zeros((size, size)), np.zeros((size, size), bool)
     cov[:p, :p] = observed
-    outer = np.setdiff1d(np.arange(p), node, assume_unique=True)
+    outer = np.array([k for name, k in placement.observed.items() if name not in placement.structural], np.intp)
     for rows, name, source in ((outer, "Lambda", outer), (node, "B", slice(None))):
         paths[rows[:, None], node], is_open[rows[:, None], node] = start[name][source], open_[name][source]
 

@@ -89,9 +89,8 @@ def minimize(
             x, point = moved.x, moved.point
             damping = max(moved.damping / 10, LEAST_DAMPING) if moved.length == 1 else moved.damping
             # Scoring converges linearly, and slowly or not at all if the model fits badly.
-            newton = (
-                newton or (len(history) > 2 and gain > 0.05 * history[-2].gain and gain < 0.01) or len(history) > 25
-            )
+            is_slow = len(history) > 1 and 0.01 * history[-2].gain < gain < 0.01
+            newton = newton or is_slow or len(history) > 25
     return Solution(x, point.value, False, tuple(history), active)
 
 
