@@ -7,6 +7,7 @@ python benchmarks/stress.py --first 1234 --count 1 --verbose      # one data set
 import argparse
 import pickle
 import sys
+import time
 import traceback
 import warnings
 from collections import Counter
@@ -28,7 +29,7 @@ def random_data(rng, items, factor_of, ordinal):
     factors = rng.uniform(-0.9, 0.9, 3) * shared + 0.7 * rng.normal(size=(n, 3))
     frame = {"x": x, "g": rng.choice(["a", "b"], n)}
     for item, factor in zip(items, factor_of, strict=True):
-        loading = rng.choice([0.05, 0.4, 0.7, 0.7, 0.97]) * rng.choice([1, 1, 1, -1])
+        loading = rng.choice([0.05, 0.4, 0.5, 0.6, 0.7, 0.7, 0.8, 0.97]) * rng.choice([1, 1, 1, -1])
         response = loading * factors[:, factor] + np.sqrt(1 - loading**2) * rng.normal(size=n)
         if item in ordinal:
             cuts = np.sort(rng.normal(rng.choice([0, 0, 1.0]), 0.7, rng.choice([1, 1, 2, 4, 6])))
@@ -44,7 +45,8 @@ def random_case(rng, only):
     kind = rng.choice(["ordinal", "ordinal", "ordinal", "mixed", "continuous", "continuous"])
     estimator = rng.choice(CONTINUOUS if kind == "continuous" else ORDINAL)
     estimator = str(rng.choice(only) if only else "bayes" if rng.random() < 0.01 else estimator)
-    sizes = rng.choice([2, 3, 3, 4, 5], rng.choice([1, 2, 2, 3]))
+    # Marginal ML can take minutes on three factors with steep items.
+    sizes = rng.choice([2, 3, 3, 4, 4, 4, 5, 5], min(rng.choice([1, 1, 2, 2, 3]), 2 if estimator == "mml" else 3))
     factor_of = np.repeat(np.arange(len(sizes)), sizes)
     items = [f"y{k}" for k in range(len(factor_of))]
     ordinal = [item for item in items if kind == "ordinal" or (kind == "mixed" and rng.random() < 0.6)]
@@ -135,6 +137,7 @@ def main():
     outcomes = Counter()
     for number in range(args.first, args.first + args.count):
         model, frame, options = random_case(np.random.default_rng([args.seed, number]), args.estimators)
+        started = time.process_time()
         try:
             outcome = attempt(model, frame, options)
         except Exception as error:
@@ -142,6 +145,8 @@ def main():
             print(f"{number} {options['estimator']}: {error!r} in {place.name}", flush=True)
             if args.verbose:
                 print(model, options, frame.describe(), traceback.format_exc(), sep="\n")
+        if (seconds := time.process_time() - started) > 5:
+            print(f"{number} {options['estimator']}: {outcome} after {seconds:.0f} s", flush=True)
         outcomes[options["estimator"], outcome] += 1
     table = pd.Series(outcomes).unstack(fill_value=0)
     table.loc["all"] = table.sum()
