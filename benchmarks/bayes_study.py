@@ -40,9 +40,9 @@ CALIBRATED = "f =~ y1\n" + "\n".join(
 CASES, MISSING, BINS = 80, 0.1, 10
 
 
-def timed(name, model, data, seed):
+def timed(name, model, data, seed, ordered=True):
     began = time.process_time()
-    result = semord.fit(model, data, estimator="bayes", seed=seed)
+    result = semord.fit(model, data, estimator="bayes", ordered=ordered, seed=seed)
     seconds = time.process_time() - began
     own = free_rows(result, result.parameters())
     print(f"\n{name}: N = {result.nobs}, converged {result.converged}, {result.n_iterations} iterations")
@@ -66,7 +66,7 @@ def real_data(seed, bfi_file):
     school = semord.datasets.holzinger_swineford()
     # The first fit imports ArviZ, which is no part of sampling.
     semord.fit("x1 ~ x2", school, estimator="bayes")
-    result = timed("Holzinger-Swineford", HOLZINGER, school, seed)
+    result = timed("Holzinger-Swineford", HOLZINGER, school, seed, ordered=False)
     # With missing="fiml" the standard errors come from the observed information, which a posterior approaches.
     agreement("ML", free_rows(result, result.parameters()), semord.fit(HOLZINGER, school, missing="fiml").parameters())
     timed("LSAT 7", "f =~ Q1 + Q2 + Q3 + Q4 + Q5", semord.datasets.lsat7(), seed)
@@ -111,7 +111,7 @@ def calibration(seed, replications):
             # Every run counts, however short of effective draws: leaving some out would bias the ranks.
             warnings.simplefilter("ignore", semord.SemordWarning)
             options = {"chains": 2, "warmup": 60, "draws": 160, "thin": 1, "seed": rng, "progress": False}
-            posterior = semord.fit(CALIBRATED, data, estimator="bayes", **options).to_arviz().posterior
+            posterior = semord.fit(CALIBRATED, data, estimator="bayes", ordered=True, **options).to_arviz().posterior
         ranks.append([(posterior[name].values[:, 7::8].ravel()[1:] < value).sum() for name, value in truth.items()])
         if len(ranks) % 50 == 0 or len(ranks) == replications:
             report(np.array(ranks), time.process_time() - began)

@@ -37,7 +37,7 @@ def test_close_to_ml(result, school):
 
 
 def test_ordinal_groups_are_close_to_marginal_ml(likert):
-    keywords = {"group": "group", "group_equal": ["loadings", "thresholds", "intercepts"]}
+    keywords = {"ordered": True, "group": "group", "group_equal": ["loadings", "thresholds", "intercepts"]}
     text = "f =~ well1 + well2 + well3 + well4"
     own = semord.fit(text, likert, **keywords, **QUICK)
     mml = semord.fit(text, likert, estimator="mml", link="probit", **keywords)
@@ -135,7 +135,7 @@ def test_other_estimators_warn_of_a_prior(school):
 
 def test_missing_arviz(school, monkeypatch):
     monkeypatch.setitem(sys.modules, "arviz", None)
-    with pytest.raises(SemordError, match=r"semord\[bayes\]"):
+    with pytest.raises(SemordError, match="needs ArviZ.*pip install"):
         semord.fit(TEXT, school, estimator="bayes")
 
 

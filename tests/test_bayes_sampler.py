@@ -81,7 +81,7 @@ def test_truncated_normal(lower, upper):
     ],
 )
 def test_gradient_and_coordinates(likert, text, keywords):
-    start = start_of(text, likert.assign(anx2=likert.anx2.mask(likert.index % 7 == 0)), **keywords)
+    start = start_of(text, likert.assign(anx2=likert.anx2.mask(likert.index % 7 == 0)), **{"ordered": True} | keywords)
     target, x, steps = start.target, start.x, 1e-6 * np.eye(len(start.x))
     slopes = (target.at(x + steps, start.products).value - target.at(x - steps, start.products).value) / 2e-6
     assert target.at(x[None], start.products).gradient[0] == pytest.approx(slopes, abs=1e-3)

@@ -25,7 +25,7 @@ def load_arviz() -> ModuleType:
             import arviz
     except ImportError:
         raise SemordError(
-            'Bayesian estimation needs ArviZ to check that the chains have converged: pip install "semord[bayes]".'
+            'Bayesian estimation needs ArviZ to check that the chains have converged. Run: pip install "arviz<1"'
         ) from None
     return arviz
 

@@ -48,7 +48,6 @@ class Bayes:
 
     name: ClassVar[str] = "bayes"
     traits: ClassVar[Traits] = Traits(
-        detect_ordinal=True,
         missing=("fiml", "listwise"),
         covariates="always_conditional",
         frequentist=False,
