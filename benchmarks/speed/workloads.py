@@ -32,7 +32,7 @@ WORK = {
     "holzinger-ml": Work("holzinger", {"estimator": "ml"}, 5, repeats=101, peer_repeats=21),
     "bfi-wlsmv": Work("bfi", ordinal("wlsmv"), 15, repeats=21, peer_repeats=5),
     "bfi-ridge": Work("bfi", ordinal("ridge"), repeats=21),
-    "bfi-mlr-fiml": Work("bfi", {"estimator": "mlr", "missing": "fiml"}, 30),
+    "bfi-mlr-fiml": Work("bfi", {"estimator": "mlr", "missing": "fiml"}, 30, peer_repeats=1),
     "likert20-pml": Work("sim_likert20", ordinal("pml"), 200, peer_repeats=1),
     "lsat7-mml": Work("lsat7", ordinal("mml", link="probit"), 200, peer_repeats=1),
     "spi70-wlsmv": Work("spi70", ordinal("wlsmv"), 15, repeats=5, peer_repeats=1),
