@@ -51,8 +51,8 @@ def write_job(work, data_folder, folder):
 
 
 def disagreement(ours, theirs):
-    """The largest difference in a loading, or relative difference in χ²; a factor's sign is arbitrary."""
-    gaps = [abs(ours["chisq"] / theirs["chisq"] - 1)] if ours["chisq"] and theirs["chisq"] else []
+    """The largest difference in a loading, or relative difference in a raw or scaled χ²; a factor's sign is arbitrary."""
+    gaps = [abs(a / b - 1) for a, b in zip(ours["chisq"], theirs["chisq"], strict=True) if a and b]
     if "loadings" in theirs:
         gaps.append(abs(np.abs(ours["loadings"]) - np.abs(theirs["loadings"])).max())
     return max(gaps)

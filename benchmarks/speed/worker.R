@@ -9,7 +9,7 @@ run <- function() {
   fit <- do.call("cfa", c(list(model = job$model, data = frame, std.lv = TRUE), job$options))
   measures <- tryCatch(fitMeasures(fit), error = function(e) numeric())
   table <- parTable(fit)
-  list(fit = fit, loadings = table$est[table$op == "=~"], chisq = unname(na.omit(measures[c("chisq.scaled", "chisq")])[1]))
+  list(fit = fit, loadings = table$est[table$op == "=~"], chisq = unname(measures[c("chisq", "chisq.scaled")]))
 }
 
 seconds <- numeric()

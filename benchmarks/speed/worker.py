@@ -25,7 +25,7 @@ def with_semord(job, frame, warm_up=False):
     if job["draws"]:
         result.bootstrap(20 if warm_up else job["draws"], seed=1, n_jobs=1, progress=False).parameters()
     loadings = table[table["op"] == "=~"]
-    return {"loadings": loadings["est"].tolist(), "chisq": measures.get("chisq_scaled", measures.get("chisq"))}
+    return {"loadings": loadings["est"].tolist(), "chisq": [measures.get("chisq"), measures.get("chisq_scaled")]}
 
 
 def with_semopy(job, frame, warm_up=False):
@@ -34,7 +34,7 @@ def with_semopy(job, frame, warm_up=False):
     model = semopy.Model(job["model"])
     model.fit(frame)
     model.inspect()
-    return {"chisq": float(semopy.calc_stats(model)["chi2"].iloc[0])}
+    return {"chisq": [float(semopy.calc_stats(model)["chi2"].iloc[0]), None]}
 
 
 def main(package, path):

@@ -4,7 +4,6 @@ _TESTS = {
     "standard": "Standard",
     "satorra_bentler": "Satorra-Bentler",
     "yuan_bentler": "Yuan-Bentler",
-    "yuan_bentler_mplus": "Yuan-Bentler (Mplus variant)",
     "scaled_shifted": "Scaled and shifted",
     "mean_var_adjusted": "Mean and variance adjusted",
     "ml": "ML",
