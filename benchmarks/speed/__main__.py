@@ -51,7 +51,7 @@ def write_job(work, data_folder, folder):
 
 
 def disagreement(ours, theirs):
-    """The largest difference in a loading, or relative difference in a raw or scaled χ²; a factor's sign is arbitrary."""
+    """The largest difference in the size of a loading, or relative difference in a raw or scaled χ²."""
     gaps = [abs(a / b - 1) for a, b in zip(ours["chisq"], theirs["chisq"], strict=True) if a and b]
     if "loadings" in theirs:
         gaps.append(abs(np.abs(ours["loadings"]) - np.abs(theirs["loadings"])).max())
