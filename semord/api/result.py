@@ -113,7 +113,9 @@ class Result(Displayed):
     def fit_measures(self, names: str | Iterable[str] | None = None) -> pd.Series:
         """The measures that the estimator defines, under lavaan's names with underscores; or only those ``names``."""
         found = self._fit.measures
-        measures = pd.Series(np.fromiter(found.values(), float), pd.Index(list(found), object), name="fit_measures")
+        measures = pd.Series(
+            np.fromiter(found.values(), float), pd.Index(list(found), dtype="object"), name="fit_measures"
+        )
         if names is None:
             return measures
         wanted = [names] if isinstance(names, str) or not isinstance(names, Iterable) else names
