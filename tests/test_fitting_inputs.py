@@ -358,3 +358,9 @@ def test_a_covariate_far_from_zero_gives_the_same_slope(likert, estimator):
     centred, far = (fit(ANX + "; anx ~ age", frame, estimator=estimator) for frame in frames)
     assert far.admissible
     np.testing.assert_allclose(rows(far, "~")[["est", "se"]], rows(centred, "~")[["est", "se"]], rtol=1e-3)
+
+
+def test_ridge_says_when_cases_are_few_for_its_test(likert):
+    model = TWO + "\nwell =~ well1 + well2 + well3 + well4"
+    assert any("fewer cases (60) than pairs" in note for note in fit(model, likert[:60], estimator="ridge").notes)
+    assert not any("fewer cases" in note for note in fit(model, likert, estimator="ridge").notes)

@@ -188,7 +188,13 @@ def _size_notes(statistics: Sequence[Statistics]) -> tuple[Note, ...]:
         f"With only {n} cases for {p} variables, expect standard errors that are too small, and rescaled tests that "
         "reject a correct model too often. semord.monte_carlo can show by how much."
     )
-    return (Note(text, warn=True),) if n <= 2 * p else ()
+    if n <= 2 * p:
+        return (Note(text, warn=True),)
+    text = (
+        f"With fewer cases ({n}) than pairs of variables ({p * (p - 1) // 2}), the rescaled tests tend to reject a "
+        "correct model too often, and the adjusted ones too rarely."
+    )
+    return (Note(text),) if n < p * (p - 1) // 2 else ()
 
 
 def _require_enough(a: float, statistics: Sequence[Statistics]) -> None:
