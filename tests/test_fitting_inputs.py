@@ -364,3 +364,14 @@ def test_ridge_says_when_cases_are_few_for_its_test(likert):
     model = TWO + "\nwell =~ well1 + well2 + well3 + well4"
     assert any("fewer cases (60) than pairs" in note for note in fit(model, likert[:60], estimator="ridge").notes)
     assert not any("fewer cases" in note for note in fit(model, likert, estimator="ridge").notes)
+
+
+def test_an_enormous_statistic_gets_its_interval(school):
+    """Unweighted least squares is not free of scale: its raw statistic grows with the fourth power of the unit."""
+    scores = school[[f"x{k}" for k in range(1, 10)]]
+    widths = []
+    for unit in 30, 40, 1e5:
+        measures = fit(THREE, scores * unit, estimator="uls").fit_measures()
+        assert (measures["chisq"] > 1e8) == (unit > 30)
+        widths.append(measures["rmsea_ci_upper"] - measures["rmsea_ci_lower"])
+    assert widths == pytest.approx([widths[0]] * 3, rel=1e-4)

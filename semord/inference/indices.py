@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import chndtr, chndtrinc
+from scipy.special import chndtr, chndtrinc, ndtri
 
 from semord._arrays import Floats
 from semord.inference.chisquare import Test
@@ -60,7 +60,7 @@ def rmsea_indices(model: Misfit, n: float, n_groups: int, suffix: str = "") -> d
     if not (df > 0 and statistic == statistic):
         return dict(zip(names, [0.0, 0.0, 0.0, math.nan] if df == 0 else [math.nan] * 4, strict=True))
     statistic, unit = max(statistic, 0.0), n * df / n_groups
-    bounds = [scale * chndtrinc(statistic, df, p) if chndtr(statistic, df, 0) > p else 0.0 for p in (0.95, 0.05)]
+    bounds = [scale * _noncentrality(statistic, df, p) for p in (0.95, 0.05)]
     values = [math.sqrt(noncentrality / unit) for noncentrality in (max(model.excess, 0.0), *bounds)]
     return dict(zip(names, [*values, float(1 - chndtr(statistic, df, 0.05**2 * unit / scale))], strict=True))
 
@@ -93,6 +93,14 @@ def information_criteria(log_likelihood: float, n_parameters: float, n: int) -> 
     """AIC, BIC, and the BIC with Sclove's (1987) adjusted sample size."""
     penalties = {"aic": 2.0, "bic": math.log(n), "bic2": math.log((n + 2) / 24)}
     return {"logl": log_likelihood} | {name: p * n_parameters - 2 * log_likelihood for name, p in penalties.items()}
+
+
+def _noncentrality(statistic: float, df: float, probability: float) -> float:
+    """The noncentrality at which ``statistic`` is that quantile of a χ², or 0."""
+    if statistic > 1e8 + 2 * df:
+        # ULS on variables with large variances gets here. scipy would take minutes, and the χ² is normal by now.
+        return statistic - df - float(ndtri(probability)) * math.sqrt(4 * statistic - 2 * df)
+    return float(chndtrinc(statistic, df, probability)) if chndtr(statistic, df, 0) > probability else 0.0
 
 
 def _ratio(a: float, b: float) -> float:
