@@ -3,14 +3,13 @@
 python benchmarks/convergence_study.py [--seed 2017] [--replications 500] [--jobs 1]
 """
 
-import argparse
 import math
 import warnings
 from functools import partial
 
 import numpy as np
 import pandas as pd
-from ridge_study import FACTORS, MODEL, print_table
+from ridge_study import FACTORS, MODEL, print_table, study_parser
 
 import semord
 
@@ -55,10 +54,7 @@ def methods(loading, variance):
 
 
 def main():
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--seed", type=int, default=2017)
-    parser.add_argument("--replications", type=int, default=500)
-    parser.add_argument("--jobs", type=int, default=1)
+    parser = study_parser(__doc__, seed=2017, replications=500)
     arguments = parser.parse_args()
     warnings.simplefilter("ignore", semord.SemordWarning)
 

@@ -3,10 +3,9 @@
 python benchmarks/covariance_ridge_study.py [--seed 1] [--replications 300] [--jobs 1]
 """
 
-import argparse
 import warnings
 
-from ridge_study import FACTORS, MODEL, print_table, with_error
+from ridge_study import FACTORS, MODEL, print_table, study_parser, with_error
 
 import semord
 
@@ -18,10 +17,7 @@ POPULATION = "\n".join(
 
 
 def main():
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--seed", type=int, default=1)
-    parser.add_argument("--replications", type=int, default=300)
-    parser.add_argument("--jobs", type=int, default=1)
+    parser = study_parser(__doc__, seed=1, replications=300)
     arguments = parser.parse_args()
     warnings.simplefilter("ignore", semord.SemordWarning)
 

@@ -3,10 +3,9 @@
 python benchmarks/long_questionnaire_study.py [--seed 1] [--replications 300] [--jobs 1]
 """
 
-import argparse
 import warnings
 
-from ridge_study import print_table, with_error
+from ridge_study import print_table, study_parser, with_error
 
 import semord
 
@@ -25,10 +24,7 @@ TESTS = {"ridge": ("rescaled_rls", "adjusted_rls", "adjusted_ml"), "wlsmv": ("sc
 
 
 def main():
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--seed", type=int, default=1)
-    parser.add_argument("--replications", type=int, default=300)
-    parser.add_argument("--jobs", type=int, default=1)
+    parser = study_parser(__doc__, seed=1, replications=300)
     arguments = parser.parse_args()
     warnings.simplefilter("ignore", semord.SemordWarning)
     rows = []

@@ -102,12 +102,18 @@ def print_table(header, rows):
     print()
 
 
-def main():
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--seed", type=int, default=2011)
-    parser.add_argument("--replications", type=int, default=1000)
-    parser.add_argument("--sizes", type=int, nargs="+", choices=SIZES, default=[100, 400])
+def study_parser(description, seed, replications):
+    """The options that every ridge study takes."""
+    parser = argparse.ArgumentParser(description=description)
+    parser.add_argument("--seed", type=int, default=seed)
+    parser.add_argument("--replications", type=int, default=replications)
     parser.add_argument("--jobs", type=int, default=1)
+    return parser
+
+
+def main():
+    parser = study_parser(__doc__, seed=2011, replications=1000)
+    parser.add_argument("--sizes", type=int, nargs="+", choices=SIZES, default=[100, 400])
     arguments = parser.parse_args()
     warnings.simplefilter("ignore", semord.SemordWarning)
 
